@@ -1,0 +1,1 @@
+"""General tools with no physics: errors, options, text, formulas and numerical helpers."""

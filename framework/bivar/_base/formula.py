@@ -1,0 +1,174 @@
+"""Arithmetic formulas. They are parsed into a tree of NumPy calls and never run as Python."""
+
+import ast
+import math
+import operator
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError, unknown
+from bivar._base.text import plain
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 150
+
+_ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(np, name)
+        for name in (
+            *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+            *("exp", "log", "log10", "sqrt", "abs", "sign", "real", "imag"),
+        )
+    },
+    "erf": np.vectorize(math.erf, otypes=[float]),
+    "step": lambda value: np.heaviside(value, 1.0),
+}
+_TWO_ARGUMENTS: dict[str, Callable[..., Any]] = {
+    "min": np.minimum,
+    "max": np.maximum,
+    "arctan2": np.arctan2,
+}
+_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_SIGNS = str.maketrans({"^": "**", "²": "**2", "³": "**3", "×": "*", "·": "*", "π": "pi"})
+
+# A number, a variable's name, or a function with its arguments.
+_Node = np.number[Any] | str | tuple[Any, ...]
+
+
+def _call(function: Callable[..., Any], arguments: list[_Node], source: ast.AST) -> _Node:
+    """A node for the call, worked out at once if its arguments are numbers."""
+    if not all(isinstance(argument, np.number) for argument in arguments):
+        return (function, *arguments)
+    try:
+        with np.errstate(all="ignore"):
+            value = np.asarray(function(*arguments))[()]
+    except TypeError:
+        raise InputError(f"'{ast.unparse(source)}' needs real arguments.") from None
+    if not np.isfinite(value):
+        raise InputError(f"'{ast.unparse(source)}' is too large or is not a number.")
+    return value
+
+
+def _translate(node: ast.AST, variables: Sequence[str], depth: int = 0) -> _Node:
+    if depth > MAX_DEPTH:
+        raise InputError(f"it is nested more than {MAX_DEPTH} deep. Simplify it.")
+
+    def inner(*children: ast.AST) -> list[_Node]:
+        return [_translate(child, variables, depth + 1) for child in children]
+
+    match node:
+        case ast.Constant(value=int() | float() | complex() as value) if type(value) is not bool:
+            if not abs(value) < 1e308:
+                raise InputError("it holds a number that is too large.")
+            return np.complex128(value) if isinstance(value, complex) else np.float64(value)
+        case ast.Name(id="pi"):
+            return np.float64(np.pi)
+        case ast.Name(id=name):
+            if name not in variables:
+                raise unknown("name", name, [*variables, "pi"])
+            return name
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _call(_OPERATORS[type(op)], inner(left, right), node)
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return _call(_OPERATORS[type(sign)], inner(operand), node)
+        case ast.Call(ast.Name(id=name), arguments, []):
+            functions = _ONE_ARGUMENT | _TWO_ARGUMENTS
+            if name not in functions:
+                raise unknown("function", name, functions)
+            expected = 1 if name in _ONE_ARGUMENT else 2
+            if len(arguments) != expected:
+                raise InputError(f"{name} takes {expected} argument(s), not {len(arguments)}.")
+            return _call(functions[name], inner(*arguments), node)
+    raise InputError("only numbers, variables, + - * / ** and functions such as exp are allowed.")
+
+
+def _value(node: _Node, values: Mapping[str, Any]) -> Any:
+    if isinstance(node, tuple):
+        return node[0](*[_value(argument, values) for argument in node[1:]])
+    if isinstance(node, str):
+        if node not in values:
+            raise InputError(f"it uses '{node}', but here there is only {', '.join(values)}.")
+        return values[node]
+    return node
+
+
+@attrs.frozen
+class Formula:
+    """A formula in the given variables, checked when it is made."""
+
+    text: str
+    variables: tuple[str, ...] = attrs.field(repr=False)
+    _tree: _Node = attrs.field(init=False, repr=False, eq=False)
+
+    @_tree.default
+    def _parse(self) -> _Node:
+        if len(self.text) > MAX_LENGTH:
+            raise InputError(f"the formula is longer than {MAX_LENGTH} characters. Shorten it.")
+        source = " ".join(plain(self.text).translate(_SIGNS).lower().split())
+        try:
+            if "#" in source:
+                raise InputError("'#' is not arithmetic.")
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(source, mode="eval").body
+            return _translate(tree, self.variables)
+        except InputError as error:
+            reason = str(error)
+        except (RecursionError, MemoryError):
+            reason = "it is nested too deeply. Simplify it."
+        except (SyntaxError, ValueError, OverflowError) as error:
+            reason = f"{getattr(error, 'msg', error)}. Write it like '-2 * exp(-x**2 / 4)'."
+        shown = self.text if len(self.text) < 70 else self.text[:67] + "..."
+        raise InputError(f"in the formula {shown!r}: {reason}")
+
+    def __call__(self, **values: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return _value(self._tree, values)
+
+
+Function = Formula | Callable[..., Any]
+
+
+def evaluate(function: Function, label: str, *, real: bool = True, **values: Any) -> Array:
+    """The function's finite values, with the arguments' shape. Errors start with `label`.
+
+    A callable gets the values by position. A formula gets them by name, and with x also r.
+    """
+    try:
+        if isinstance(function, Formula):
+            named = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+            if "x" in named:
+                named["r"] = np.sqrt(sum(named[axis] ** 2 for axis in "xyz" if axis in named))
+            raw = function(**named)
+        else:
+            with np.errstate(all="ignore"):
+                raw = function(*values.values())
+        result, *arguments = np.broadcast_arrays(np.asarray(raw, dtype=complex), *values.values())
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(
+            f"{label} cannot be evaluated on ({', '.join(values)}): {error}"
+        ) from error
+    finite = np.isfinite(result)
+    if not finite.all():
+        first = np.argmin(finite)
+        place = ", ".join(
+            f"{n} = {a.flat[first]:g}" for n, a in zip(values, arguments, strict=True)
+        )
+        raise InputError(
+            f"{label} is not finite at {place}. Soften the singularity, as in 1 / sqrt(r**2 + 0.1)."
+        )
+    if real and result.imag.any():
+        raise InputError(f"{label} must be real, but has an imaginary part. Remove it.")
+    return np.array(result.real if real else result)

@@ -1,0 +1,52 @@
+"""One thread budget for BLAS, FFTs and bivar's own loops, so that their pools do not compete."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import threadpoolctl
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_budget: ContextVar[int | None] = ContextVar("bivar_threads", default=None)
+
+
+@functools.cache
+def _blas() -> Any:
+    import numpy  # noqa: F401  The controller sees only libraries that are loaded.
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+def thread_count() -> int:
+    """How many threads a large kernel may use. The default follows OMP_NUM_THREADS."""
+    return _budget.get() or max((pool["num_threads"] for pool in _blas().info()), default=1)
+
+
+@contextlib.contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Set the budget within a block."""
+    token = _budget.set(count)
+    try:
+        with _blas().limit(limits=count):
+            yield
+    finally:
+        _budget.reset(token)
+
+
+def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`function` on each item, sharing out the budget: BLAS has one thread meanwhile."""
+    count = min(thread_count(), len(items))
+    if count <= 1:
+        return [function(item) for item in items]
+
+    def alone(item: Item) -> Outcome:
+        _budget.set(1)
+        return function(item)
+
+    with threads(1), ThreadPoolExecutor(count) as pool:
+        return list(pool.map(alone, items))
