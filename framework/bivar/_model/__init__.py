@@ -1,0 +1,1 @@
+"""The values that pass between components, and the interfaces that plugins implement."""

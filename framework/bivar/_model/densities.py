@@ -1,0 +1,75 @@
+"""Density matrices: γ_pq = ⟨c†_p c_q⟩ and Γ_pqrs = ⟨c†_p c†_r c_s c_q⟩.
+
+With these, E = Σ h_pq γ_pq + ½ Σ (pq|rs) Γ_pqrs. Spins that share orbitals are summed over. Γ is a
+matrix over pairs, or one of the compact forms below, which a basis can use without expanding it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array, contract
+from bivar._model.layout import Layout
+
+Spans = tuple[range, ...]
+"""The rows that p, q, r and s run over in a block of (pq|rs)."""
+
+
+class CompactDensity(ABC):
+    """A form of Γ that is expanded only on request."""
+
+    @abstractmethod
+    def dense(self) -> Array:
+        """Γ as a symmetric matrix over pairs."""
+
+
+@attrs.frozen
+class DeterminantDensity(CompactDensity):
+    """Γ of the reference determinant: γ_pq γ_rs − γ_ps γ_rq, the second term within a spin."""
+
+    layout: Layout
+
+    def one_body(self) -> Array:
+        """γ at [spin, pair]."""
+        p, q = self.layout.pair_rows
+        return self.layout.occupations[:, p] * (p == q) + 0j
+
+    def dense(self) -> Array:
+        layout, spins = self.layout, self.one_body()
+        total = np.outer(spins.sum(0), spins.sum(0))
+        for one, s in zip(spins, layout.spin_sets, strict=True):
+            block = layout.one_body_blocks(one)[s]
+            layout.two_body_block(total, s, s)[...] -= np.einsum("ps,rq->pqrs", block, block)
+        return total
+
+
+class Ladder(NamedTuple):
+    """The energy term Σ left[p, r, n] (pq|rs) right[q, s, n]."""
+
+    spans: Spans
+    left: Array
+    right: Array
+
+
+@attrs.frozen(eq=False)
+class BlockDensity(CompactDensity):
+    """Γ given by the terms of the two-body energy: each Σ block[p, q, r, s] (pq|rs), and ladders."""
+
+    layout: Layout
+    blocks: Mapping[Spans, Array]
+    ladders: Sequence[Ladder] = ()
+
+    def dense(self) -> Array:
+        half = np.zeros((self.layout.pair_count,) * 2, complex)
+        for spans, block in self.blocks.items():
+            self.layout.two_body_view(half, spans)[...] += block
+        for spans, left, right in self.ladders:
+            self.layout.two_body_view(half, spans)[...] += contract("prn,qsn->pqrs", left, right)
+        return half + half.T
+
+
+def as_dense(density: Array | CompactDensity) -> Array:
+    return density if isinstance(density, np.ndarray) else density.dense()

@@ -1,0 +1,96 @@
+"""What an ansatz is given, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._model.densities import CompactDensity, DeterminantDensity
+from bivar._model.mean_fields import MeanFields
+from bivar._model.state import Orbitals
+
+
+class Integrals:
+    """H = Σ h_pq c†_p c_q + ½ Σ (pq|rs) c†_p c†_r c_s c_q in the present orbitals.
+
+    `h` is a vector over pairs. `u` computes what is asked of the interaction. `h_applied` is the
+    stack of h|φ⟩ and ⟨φ̃|h.
+    """
+
+    __slots__ = ("_mean_fields", "h", "h_applied", "layout", "orbitals", "u")
+
+    def __init__(
+        self,
+        orbitals: Orbitals,
+        h_applied: Array,
+        h: Array,
+        mean_fields: Callable[[Orbitals], MeanFields],
+    ) -> None:
+        self.orbitals = orbitals
+        self.layout = orbitals.layout
+        self.h_applied = h_applied
+        self.h = h
+        self.u = mean_fields(orbitals)
+        self._mean_fields = mean_fields
+
+    def without(self, generator: Array) -> "Integrals":
+        """The integrals of H − Σ X_pq c†_p c_q, for X over pairs."""
+        result = Integrals(self.orbitals, self.h_applied, self.h - generator, self._mean_fields)
+        result.u = self.u
+        return result
+
+    def mixed(self, matrices: Sequence[Array]) -> "Integrals":
+        """The integrals in the orbitals ΦG and G⁻¹Φ̃, for one matrix G[old, new] per set."""
+        blocks = zip(self.layout.one_body_blocks(self.h), matrices, strict=True)
+        h = np.concatenate([np.linalg.solve(g, block @ g).ravel() for block, g in blocks])
+        applied = Orbitals(self.layout, self.h_applied).mixed(matrices).stack
+        return Integrals(self.orbitals.mixed(matrices), applied, h, self._mean_fields)
+
+    def fock(self) -> Array:
+        """The reference determinant's Fock matrix, over pairs."""
+        return self.h + self.orbitals.elements(self.u.reference_field()(self.orbitals)[0])
+
+    def commutators(self, one_body: Array, forces: Array) -> list[Array]:
+        """⟨[c†_p c_q, H]⟩ at [p, q] for each set, from γ and the stack of forces."""
+        layout, pulled = self.layout, Orbitals(self.layout, forces)
+        bra, ket = self.orbitals.bra, self.orbitals.ket
+        blocks = layout.one_body_blocks(one_body), layout.one_body_blocks(self.h)
+        return [
+            gamma @ h.T
+            - h.T @ gamma
+            + pulled.ket[rows] @ bra[rows].T
+            - ket[rows] @ pulled.bra[rows].T
+            for rows, gamma, h in zip(layout.rows, *blocks, strict=True)
+        ]
+
+
+class Evaluation(NamedTuple):
+    """An ansatz's answer for given integrals and amplitudes, in orbitals that stand still."""
+
+    energy: complex
+    rates: Array
+    """The time derivative of the amplitudes."""
+    phase_rate: complex
+    one_body: Array
+    """γ over pairs."""
+    two_body: Array | CompactDensity
+    """Γ, a symmetric matrix over pairs or a compact form."""
+    spin_excess: Array | None = None
+    """γ up minus γ down, where the spins share orbitals and it is not zero."""
+    in_frame: Callable[[Array], tuple["Evaluation", Array]] | None = None
+    """Only for amplitudes that feel the rotations between groups of orbitals, as triples do.
+
+    Takes X_pq = i⟨φ̃_p|φ̇_q⟩ over pairs. Returns the evaluation under H − X, and dγ/dt.
+    """
+
+
+def evaluate_determinant(integrals: Integrals) -> Evaluation:
+    """The evaluation of the reference determinant, with no four-index tensor."""
+    density = DeterminantDensity(integrals.layout)
+    spins = density.one_body()
+    one_body = spins.sum(0)
+    forces = integrals.u.forces(density)(integrals.orbitals)[0]
+    energy = complex(one_body @ integrals.h + np.sum(integrals.orbitals.bra * forces) / 2)
+    excess = spins[0] - spins[1] if integrals.layout.restricted else None
+    return Evaluation(energy, np.zeros(0, complex), -1j * energy, one_body, density, excess)

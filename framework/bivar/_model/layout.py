@@ -1,0 +1,102 @@
+"""How electrons and orbitals are counted and stored."""
+
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array
+
+
+@attrs.frozen(cache_hash=True)
+class Layout:
+    """Electrons per spin species, and orbitals per set.
+
+    Each spin has its own set of orbitals, unless the layout is restricted: then both share one.
+    Within a set the frozen orbitals come first, then the other occupied ones, then the virtuals.
+    Sets are stacked, so every orbital has one row number.
+
+    One-body quantities are vectors over *pairs*: the (p, q) within each set, set after set, with q
+    running fastest. Two-body quantities are matrices over pairs. Zeros due to spin are not stored.
+    """
+
+    electrons: tuple[int, ...]
+    sizes: tuple[int, ...]
+    frozen: int = 0
+
+    @property
+    def restricted(self) -> bool:
+        return len(self.electrons) > len(self.sizes)
+
+    @cached_property
+    def spin_sets(self) -> tuple[int, ...]:
+        """The set that holds each spin's orbitals."""
+        return (0, 0) if self.restricted else tuple(range(len(self.sizes)))
+
+    @cached_property
+    def rows(self) -> tuple[slice, ...]:
+        """Each set's rows."""
+        return tuple(slice(*ends) for ends in pairwise([0, *accumulate(self.sizes)]))
+
+    @cached_property
+    def pairs(self) -> tuple[slice, ...]:
+        """Each set's pairs."""
+        ends = [0, *accumulate(size**2 for size in self.sizes)]
+        return tuple(slice(*pair) for pair in pairwise(ends))
+
+    @cached_property
+    def pair_count(self) -> int:
+        return self.pairs[-1].stop
+
+    @cached_property
+    def pair_rows(self) -> Array:
+        """The rows p and q of every pair, with shape (2, pairs)."""
+        grids = [np.mgrid[rows, rows].reshape(2, -1) for rows in self.rows]
+        return np.ascontiguousarray(np.hstack(grids))
+
+    @cached_property
+    def pair_positions(self) -> Array:
+        """Where each pair stands in a flattened matrix over all rows."""
+        return self.pair_rows[0] * sum(self.sizes) + self.pair_rows[1]
+
+    @cached_property
+    def occupations(self) -> Array:
+        """Ones at [spin, row] for the orbitals that the reference determinant fills."""
+        table = np.zeros((len(self.electrons), sum(self.sizes)))
+        for spin, count in enumerate(self.electrons):
+            table[spin, self.span(spin, 0, count)] = 1
+        return table
+
+    def span(self, spin: int, start: int = 0, stop: int | None = None) -> range:
+        """The rows of a spin's orbitals `start` to `stop`."""
+        rows = self.rows[self.spin_sets[spin]]
+        return range(rows.start, rows.stop)[start:stop]
+
+    def one_body_blocks(self, vector: Array) -> list[Array]:
+        """Views [p, q] of a vector over pairs, one for each set."""
+        return [vector[at].reshape(n, n) for at, n in zip(self.pairs, self.sizes, strict=True)]
+
+    def one_body_view(self, vector: Array, p: range, q: range) -> Array:
+        """The view [p, q] of a vector over pairs, for two ranges of rows."""
+        index, p_part, q_part = self._locate(p, q)
+        return self.one_body_blocks(vector)[index][p_part, q_part]
+
+    def _locate(self, p: range, q: range) -> tuple[int, slice, slice]:
+        index = int(max(p.stop, q.stop) > self.sizes[0])
+        first = self.rows[index].start
+        return index, slice(p.start - first, p.stop - first), slice(q.start - first, q.stop - first)
+
+    def two_body_block(self, matrix: Array, first: int, second: int) -> Array:
+        """The view [p, q, r, s] of a matrix over pairs, for two sets."""
+        m, n = self.sizes[first], self.sizes[second]
+        return matrix[self.pairs[first], self.pairs[second]].reshape(m, m, n, n)
+
+    def two_body_view(self, matrix: Array, spans: tuple[range, ...]) -> Array:
+        """The view [p, q, r, s] of a matrix over pairs, for four ranges of rows."""
+        (first, p, q), (second, r, s) = self._locate(*spans[:2]), self._locate(*spans[2:])
+        return self.two_body_block(matrix, first, second)[p, q, r, s]
+
+    def unrestricted(self) -> "Layout":
+        """The same counts with a set for each spin."""
+        return attrs.evolve(self, sizes=tuple(self.sizes[s] for s in self.spin_sets))

@@ -1,0 +1,128 @@
+"""Mean fields of a local interaction, which are functions on a mesh."""
+
+import numpy as np
+
+from bivar._base.arrays import Array, Operator
+from bivar._base.compiled import compiled
+from bivar._model.densities import CompactDensity, as_dense
+from bivar._model.mean_fields import HeldField, MeanFields
+from bivar._model.state import Orbitals
+
+_SMALL = 40_000  # Points times pairs, below which one compiled loop beats NumPy's calls.
+
+
+class LocalMeanFields(MeanFields):
+    """W_rs(x) = Σ_y u(x, y) φ̃_r(y) φ_s(y), for a basis of points.
+
+    `convolve` takes complex columns f[y, n] and returns Σ_y u(x, y) f[y, n] at [x, n]. The
+    interaction is real and symmetric.
+    """
+
+    def __init__(self, orbitals: Orbitals, convolve: Operator) -> None:
+        self.orbitals = orbitals
+        self._convolve = convolve
+        self._products: Array | None = None
+        self._fields: Array | None = None
+        self._tensor: Array | None = None
+
+    def _mean_fields(self) -> Array:
+        """W at [point, pair]."""
+        if self._fields is not None:
+            return self._fields
+        orbitals, layout = self.orbitals, self.orbitals.layout
+        if layout.pair_count * orbitals.ket.shape[1] < _SMALL:
+            self._products = pair_products(orbitals.bra, orbitals.ket, layout.pair_rows)
+            self._fields = self._convolve(self._products)
+            return self._fields
+        self._products = plain_pair_products(orbitals)
+        if orbitals.independent_bra:
+            self._fields = self._convolve(self._products)
+            return self._fields
+        p, q = layout.pair_rows  # W_qp is the conjugate of W_pq.
+        upper = np.flatnonzero(p <= q)
+        half = self._convolve(self._products.T[upper].T).T
+        fields = np.empty((layout.pair_count, half.shape[1]), complex)
+        fields[np.lexsort((p, q))[upper]] = half.conj()
+        fields[upper] = half
+        self._fields = fields.T
+        return self._fields
+
+    def tensor(self) -> Array:
+        if self._tensor is None:
+            fields = self._mean_fields()
+            assert self._products is not None
+            self._tensor = np.dot(self._products.T, fields)
+        return self._tensor
+
+    def correlated(self, density: Array | CompactDensity) -> HeldField:
+        potentials = np.dot(as_dense(density), self._mean_fields().T)  # Serves bra and ket alike.
+        pairs = self.orbitals.layout.pair_rows
+        return lambda orbitals: apply_potentials(potentials, orbitals.stack, pairs)
+
+    def _exchange_fields(self, index: int, side: int) -> Array:
+        """W_ip (side 0) or W_pi (side 1) at [i, p, point], for the occupied i of one set."""
+        orbitals, layout = self.orbitals, self.orbitals.layout
+        rows, size = layout.rows[index], layout.sizes[index]
+        occupied = max(layout.electrons) if layout.restricted else layout.electrons[index]
+        if self._fields is not None or layout.pair_count <= 2 * sum(n**2 for n in layout.electrons):
+            fields = self._mean_fields().T[layout.pairs[index]].reshape(size, size, -1)
+            return (fields.swapaxes(0, 1) if side else fields)[:occupied]
+        first, second = (orbitals.ket, orbitals.bra) if side else (orbitals.bra, orbitals.ket)
+        products = first[rows][:occupied, None] * second[rows]
+        return self._convolve(products.reshape(occupied * size, -1).T).T.reshape(products.shape)
+
+    def fock(self, weights: Array) -> HeldField:
+        layout, sides = self.orbitals.layout, range(len(self.orbitals.stack))
+        hartree: Array | float = 0.0
+        exchange = []
+        for index, rows in enumerate(layout.rows):
+            fields = [self._exchange_fields(index, side) for side in sides]
+            filled = layout.occupations[:, rows][:, : len(fields[0])]
+            hartree = hartree + np.einsum("i,iix->x", filled.sum(0), fields[0][:, : len(fields[0])])
+            shares = (filled.T @ weights[:, rows])[:, :, None]
+            exchange.append([shares * field for field in fields])
+        direct = weights.sum(0)[:, None] * hartree
+
+        def apply(orbitals: Orbitals) -> Array:
+            result = direct * orbitals.stack
+            for rows, fields in zip(layout.rows, exchange, strict=True):
+                for side, field in enumerate(fields):
+                    occupied = orbitals.stack[side, rows][: len(field)]
+                    result[side, rows] -= np.einsum("ipx,ix->px", field, occupied)
+            return result
+
+        return apply
+
+
+def plain_pair_products(orbitals: Orbitals) -> Array:
+    """φ̃_p(x) φ_q(x) at [point, pair], stored pair by pair."""
+    layout = orbitals.layout
+    products = np.empty((layout.pair_count, orbitals.ket.shape[1]), complex)
+    for rows, pairs, size in zip(layout.rows, layout.pairs, layout.sizes, strict=True):
+        target = products[pairs].reshape(size, size, -1)
+        np.multiply(orbitals.bra[rows, None], orbitals.ket[rows], out=target)
+    return products.T
+
+
+@compiled
+def pair_products(bra: Array, ket: Array, pairs: Array) -> Array:
+    """The twin of `plain_pair_products`, stored point by point."""
+    products = np.empty((ket.shape[1], pairs.shape[1]), np.complex128)
+    for n in range(pairs.shape[1]):
+        left, right = bra[pairs[0, n]], ket[pairs[1, n]]
+        for x in range(len(left)):
+            products[x, n] = left[x] * right[x]
+    return products
+
+
+@compiled
+def apply_potentials(potentials: Array, stack: Array, pairs: Array) -> Array:
+    """Σ_q M_pq(x) φ_q(x) and Σ_p φ̃_p(x) M_pq(x), for M at [pair, point]."""
+    result = np.zeros(stack.shape, np.complex128)
+    for n in range(pairs.shape[1]):
+        potential = potentials[n]
+        for side in range(len(stack)):
+            target, source = result[side, pairs[side, n]], stack[side, pairs[1 - side, n]]
+            for x in range(len(potential)):
+                target[x] += potential[x] * source[x]
+    return result

@@ -1,0 +1,61 @@
+"""The interaction as one set of orbitals sees it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from bivar._base.arrays import Array, contract
+from bivar._model.densities import CompactDensity, DeterminantDensity, Spans
+from bivar._model.state import Orbitals
+
+HeldField = Callable[[Orbitals], Array]
+"""A mean field of fixed value. It maps orbitals to an array shaped like their stack."""
+
+
+class MeanFields(ABC):
+    """Two-body integrals (pq|rs) = ⟨φ̃_p φ̃_r|u|φ_q φ_s⟩ and mean fields W_rs = ⟨φ̃_r|u|φ_s⟩.
+
+    Nothing is computed before it is asked for, and nothing outlives the orbitals it belongs to.
+    """
+
+    def __init__(self, orbitals: Orbitals) -> None:
+        self.orbitals = orbitals
+
+    @abstractmethod
+    def tensor(self) -> Array:
+        """All (pq|rs), as a matrix over pairs."""
+
+    @abstractmethod
+    def fock(self, weights: Array) -> HeldField:
+        """φ_p ↦ Σ_σ weights[σ, p] (J − K_σ) φ_p, for the reference determinant's J and K."""
+
+    @abstractmethod
+    def correlated(self, density: Array | CompactDensity) -> HeldField:
+        """The field of `forces`, for a general Γ."""
+
+    def forces(self, density: Array | CompactDensity) -> HeldField:
+        """The derivatives of the two-body energy by the bra orbitals, and by the ket orbitals.
+
+        They are G_p = Σ Γ_pqrs W_rs |φ_q⟩ and G̃_q = Σ Γ_pqrs ⟨φ̃_p| W_rs.
+        """
+        if type(density) is DeterminantDensity:
+            return self.fock(self.orbitals.layout.occupations)
+        return self.correlated(density)
+
+    def reference_field(self) -> HeldField:
+        """φ ↦ (J − K) φ on every orbital. Spins that share orbitals are averaged."""
+        layout = self.orbitals.layout
+        weights = np.zeros_like(layout.occupations)
+        for spin in range(len(layout.electrons)):
+            weights[spin, layout.span(spin)] = 0.5 if layout.restricted else 1
+        return self.fock(weights)
+
+    def block(self, spans: Spans) -> Array:
+        """(pq|rs) at [p, q, r, s], for four ranges of rows."""
+        return self.orbitals.layout.two_body_view(self.tensor(), spans)
+
+    def ladder(self, spans: Spans, pairs: Array, *, from_left: bool = False) -> Array:
+        """Σ_qs (pq|rs) pairs[q, s, n], or from the left Σ_pr pairs[p, r, n] (pq|rs)."""
+        spec = "pqrs,prn->qsn" if from_left else "pqrs,qsn->prn"
+        return contract(spec, self.block(spans), pairs)

@@ -1,0 +1,193 @@
+"""Mean fields from a stored tensor of integrals (μν|λσ).
+
+Only the blocks that an ansatz asks for are transformed, shortest index first, and ladders are
+contracted in the fixed basis. Coupled cluster then costs O(o² n⁴) real operations here, where
+transforming the whole tensor would cost O(n⁵) complex ones.
+"""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array, matrix_times
+from bivar._model.densities import BlockDensity, CompactDensity, Spans, as_dense
+from bivar._model.mean_fields import HeldField, MeanFields
+from bivar._model.state import Orbitals
+
+_Partial = tuple[range | None, ...]  # Spans, with None for an index still in the fixed basis.
+_SWAP = (2, 3, 0, 1)
+
+
+@attrs.frozen(eq=False)
+class InteractionTensor:
+    """Integrals (μν|λσ) = (λσ|μν) = (νμ|σλ)* at [μ, ν, λ, σ]. Real ones are kept real."""
+
+    values: Array = attrs.field(converter=np.ascontiguousarray)
+
+    @cached_property
+    def pair_matrix(self) -> Array:
+        """The same at [μλ, νσ]."""
+        size = len(self.values)
+        return np.ascontiguousarray(self.values.transpose(0, 2, 1, 3)).reshape(size**2, size**2)
+
+    def mean_fields(self, orbitals: Orbitals) -> MeanFields:
+        return _TensorMeanFields(orbitals, self)
+
+
+def _along(matrix: Array, tensor: Array, axis: int) -> Array:
+    """Σ_m matrix[n, m] tensor[..., m, ...], with n in the place of m and no transposed copy."""
+    before, length, after = tensor.shape[:axis], tensor.shape[axis], tensor.shape[axis + 1 :]
+    if after:
+        result = matrix @ tensor.reshape(math.prod(before), length, math.prod(after))
+    else:
+        result = tensor.reshape(math.prod(before), length) @ matrix.T
+    return result.reshape(*before, len(matrix), *after)
+
+
+def _rows_times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix` for complex rows, at half the cost when the matrix is real."""
+    if matrix.dtype.kind == "c":
+        return rows @ matrix
+    parts = np.concatenate([rows.real, rows.imag]) @ matrix
+    result = np.empty((len(rows), matrix.shape[1]), complex)
+    result.real, result.imag = parts[: len(rows)], parts[len(rows) :]
+    return result
+
+
+class _TensorMeanFields(MeanFields):
+    def __init__(self, orbitals: Orbitals, interaction: InteractionTensor) -> None:
+        super().__init__(orbitals)
+        self._interaction = interaction
+        self._size = len(interaction.values)
+        self._partials: dict[_Partial, tuple[Array, tuple[int, ...]]] = {}
+        self._ladders: dict[tuple[Spans, bool], tuple[Array, Array]] = {}
+        self._tensor: Array | None = None
+
+    def _coefficients(self, position: int, span: range) -> Array:
+        return (self.orbitals.ket if position % 2 else self.orbitals.bra)[span.start : span.stop]
+
+    def _partial(self, key: _Partial) -> tuple[Array, tuple[int, ...]]:
+        """The integrals with some indices transformed, and which index each axis holds."""
+        swapped = key[2:] + key[:2]
+        if key in self._partials:
+            return self._partials[key]
+        done = [(len(s), n % 2, s.start, n) for n, s in enumerate(key) if s is not None]
+        if swapped in self._partials or (len(done) == 1 and done[0][-1] in (1, 2)):
+            array, order = self._partial(swapped)
+            return array, tuple(_SWAP[position] for position in order)
+        last, size = max(done)[-1], self._size
+        span = key[last]
+        assert span is not None
+        matrix = self._coefficients(last, span)
+        if len(done) > 1:
+            array, order = self._partial((*key[:last], None, *key[last + 1 :]))
+            array = _along(matrix, array, order.index(last))
+        else:
+            values = self._interaction.values
+            flat = values.reshape(-1, size).T if last else values.reshape(size, -1)
+            array = _rows_times(matrix, flat).reshape(len(span), size, size, size)
+            order = (3, 0, 1, 2) if last else (0, 1, 2, 3)
+        self._partials[key] = array, order
+        return array, order
+
+    def block(self, spans: Spans) -> Array:
+        array, order = self._partial(spans)
+        return array.transpose([order.index(position) for position in range(4)])
+
+    def _set_spans(self) -> dict[tuple[int, int], Spans]:
+        spans = [range(rows.start, rows.stop) for rows in self.orbitals.layout.rows]
+        return {(s, t): (a, a, b, b) for s, a in enumerate(spans) for t, b in enumerate(spans)}
+
+    def tensor(self) -> Array:
+        if self._tensor is None:
+            layout = self.orbitals.layout
+            self._tensor = np.empty((layout.pair_count,) * 2, complex)
+            for sets, spans in self._set_spans().items():
+                layout.two_body_block(self._tensor, *sets)[...] = self.block(spans)
+        return self._tensor
+
+    def _scattered(self, spans: Spans, pairs: Array, from_left: bool) -> Array:
+        """A ladder whose open indices are still in the fixed basis, at [μ, λ, n]."""
+        known = self._ladders.get((spans, from_left))
+        if known is not None and known[0] is pairs:
+            return known[1]
+        spread, matrix = pairs, self._interaction.pair_matrix
+        for axis, position in enumerate((0, 2) if from_left else (1, 3)):
+            spread = _along(self._coefficients(position, spans[position]).T, spread, axis)
+        columns = spread.reshape(self._size**2, pairs.shape[2])
+        result = matrix_times(matrix.T if from_left else matrix, columns).reshape(spread.shape)
+        self._ladders[spans, from_left] = pairs, result
+        return result
+
+    def ladder(self, spans: Spans, pairs: Array, *, from_left: bool = False) -> Array:
+        result = self._scattered(spans, pairs, from_left)
+        for axis, position in enumerate((1, 3) if from_left else (0, 2)):
+            result = _along(self._coefficients(position, spans[position]), result, axis)
+        return result
+
+    def _block_force(self, spans: Spans, block: Array, position: int) -> Array:
+        """The derivative of Σ block (pq|rs) by the orbitals in one position, at [orbital, μ]."""
+        size = self._size
+        key = tuple(
+            s if n != position and 2 * len(s) <= size else None for n, s in enumerate(spans)
+        )
+        if any(key):
+            array, order = self._partial(key)
+        else:  # By symmetry, the open index can be made the first or the last.
+            array, order = self._interaction.values, _SWAP if position in (1, 2) else (0, 1, 2, 3)
+        others = [n for n in order if n != position]
+        block = block.transpose(position, *others)
+        for axis, n in enumerate(others, start=1):
+            if key[n] is None:
+                block = _along(self._coefficients(n, spans[n]).T, block, axis)
+        axis = order.index(position)
+        if axis in (0, 3):
+            flat = array.reshape(-1, size) if axis else array.reshape(size, -1).T
+            return _rows_times(block.reshape(len(block), -1), flat)
+        before = math.prod(array.shape[:axis])
+        slabs = array.reshape(before, size, -1).swapaxes(1, 2)
+        return (block.reshape(len(block), before, -1).swapaxes(0, 1) @ slabs).sum(0)
+
+    def correlated(self, density: Array | CompactDensity) -> HeldField:
+        """Nonlocal mean fields are too large to form, so the forces themselves are held."""
+        layout = self.orbitals.layout
+        positions = range(4) if self.orbitals.independent_bra else range(0, 4, 2)
+        if not isinstance(density, BlockDensity):  # Γ is symmetric: double the first particle's.
+            dense = as_dense(density)
+            blocks = {s: layout.two_body_block(dense, *at) for at, s in self._set_spans().items()}
+            density, positions = BlockDensity(layout, blocks), positions[: len(positions) // 2]
+        forces = np.zeros_like(self.orbitals.stack)
+        for spans, block in density.blocks.items():
+            for n in positions if block.size else ():
+                forces[n % 2, spans[n].start : spans[n].stop] += self._block_force(spans, block, n)
+        for spans, left, right in density.ladders:
+            for n in positions:
+                source, partner = (left, right) if n % 2 else (right, left)
+                scattered, other = self._scattered(spans, source, bool(n % 2)), _SWAP[n]
+                half = _along(self._coefficients(other, spans[other]), scattered, other // 2)
+                summed = (other // 2, 2)
+                forces[n % 2, spans[n]] += np.tensordot(partner, half, (summed, summed))
+        return lambda orbitals: forces
+
+    def fock(self, weights: Array) -> HeldField:
+        orbitals, layout, size = self.orbitals, self.orbitals.layout, self._size
+        densities = [(orbitals.bra.T * filled) @ orbitals.ket for filled in layout.occupations]
+        coulomb = self._interaction.values.reshape(size**2, size**2)
+        direct = matrix_times(coulomb, np.sum(densities, axis=0).reshape(-1, 1)).reshape(size, size)
+        # K_μσ = Σ (μν|λσ) D_λν, and the pair matrix at [μ, λν, σ] holds (μν|λσ).
+        slabs = self._interaction.pair_matrix.reshape(size, size**2, size)
+        flat = np.reshape(densities, (len(densities), -1))
+        parts = np.concatenate([flat.real, flat.imag]) @ slabs
+        exchange = parts[:, : len(flat)] + 1j * parts[:, len(flat) :]
+        fields = [direct - exchange[:, spin] for spin in range(len(flat))]
+
+        def apply(orbitals: Orbitals) -> Array:
+            result = np.zeros_like(orbitals.stack)
+            for weight, field in zip(weights, fields, strict=True):
+                for side, rows in enumerate(orbitals.stack):
+                    result[side] += weight[:, None] * (rows @ (field if side else field.T))
+            return result
+
+        return apply

@@ -1,0 +1,74 @@
+"""Everything that the author of an ansatz, a basis or a propagator needs. See docs/plugins.md."""
+
+from bivar._base import options
+from bivar._base.arrays import Array, Operator, contract, matrix_times
+from bivar._base.compiled import compiled
+from bivar._base.errors import CalculationError, InputError
+from bivar._base.formula import Function, evaluate
+from bivar._base.solvers import fixed_point, lowest_eigenpairs
+from bivar._base.text import TextFile
+from bivar._base.threads import map_in_threads, thread_count
+from bivar._model.ansatz import Adopts, Ansatz, Embeds, Expands, LinearAmplitudes, Overlaps
+from bivar._model.basis import Basis, Mesh, RealSpace, Split
+from bivar._model.densities import BlockDensity, CompactDensity, Ladder
+from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
+from bivar._model.layout import Layout
+from bivar._model.local_fields import LocalMeanFields
+from bivar._model.mean_fields import MeanFields
+from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variational
+from bivar._model.propagator import Equations, HeldEquations, Propagator, Rate, Step
+from bivar._model.registry import hookimpl
+from bivar._model.state import Expansion, Orbitals, State
+from bivar._model.tensor_fields import InteractionTensor
+
+__all__ = [
+    "Adopts",
+    "Ansatz",
+    "Array",
+    "Basis",
+    "BlockDensity",
+    "CalculationError",
+    "CompactDensity",
+    "Embeds",
+    "Equations",
+    "Evaluation",
+    "Expands",
+    "Expansion",
+    "Fixed",
+    "FockDriven",
+    "Function",
+    "HeldEquations",
+    "InputError",
+    "Integrals",
+    "InteractionTensor",
+    "Ladder",
+    "Layout",
+    "LinearAmplitudes",
+    "LocalMeanFields",
+    "MeanFields",
+    "Mesh",
+    "Motion",
+    "Operator",
+    "Orbitals",
+    "Overlaps",
+    "Prescribed",
+    "Propagator",
+    "Rate",
+    "RealSpace",
+    "Split",
+    "State",
+    "Step",
+    "TextFile",
+    "Variational",
+    "compiled",
+    "contract",
+    "evaluate",
+    "evaluate_determinant",
+    "fixed_point",
+    "hookimpl",
+    "lowest_eigenpairs",
+    "map_in_threads",
+    "matrix_times",
+    "options",
+    "thread_count",
+]
