@@ -1,0 +1,1 @@
+"""The equations of motion, assembled from one ansatz and one basis."""

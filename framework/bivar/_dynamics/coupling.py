@@ -1,0 +1,134 @@
+"""How each kind of orbital motion joins the amplitude equations."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+from bivar._dynamics.orbital_equations import OrbitalEquations
+from bivar._dynamics.small_orbital_equations import small_plan, small_rates
+from bivar._model.ansatz import Ansatz
+from bivar._model.integrals import Evaluation, Integrals
+from bivar._model.motion import Fixed, FockDriven, Prescribed, Variational
+from bivar._model.state import Orbitals
+
+
+class Coupling(NamedTuple):
+    """One pass through the equations."""
+
+    evaluation: Evaluation
+    integrals: Integrals
+    """The integrals that move the amplitudes: those of H − X."""
+    orbital_rates: Callable[[float, Integrals], Array]
+    """The orbitals' rates in this pass's mean fields. It uses only the one-body integrals."""
+
+
+Coupler = Callable[[float, Integrals, Array], Coupling]
+
+
+def coupler(ansatz: Ansatz, orbitals: Orbitals, *, absorbing: bool) -> Coupler:
+    """(time, integrals, amplitudes) ↦ the coupling, for orbitals shaped like these."""
+    match ansatz.motion(orbitals.layout):
+        case Variational() as motion:
+            equations = OrbitalEquations(
+                motion, orbitals, ansatz.regularisation, absorbing=absorbing
+            )
+            return _variational(ansatz, equations, orbitals.ket.shape[1])
+        case FockDriven():
+            return _driven(ansatz, _fock_rates)
+        case Prescribed(rate):
+            return _driven(
+                ansatz, lambda _: lambda time, now: _given_rates(rate, time, now.orbitals)
+            )
+        case Fixed():
+            return lambda time, integrals, amplitudes: Coupling(
+                ansatz.evaluate(integrals, amplitudes),
+                integrals,
+                lambda time, now: np.zeros_like(now.orbitals.stack),
+            )
+
+
+def _variational(ansatz: Ansatz, equations: OrbitalEquations, basis_size: int) -> Coupler:
+    plan = small_plan(equations, basis_size)
+    needs_forces = equations.p_space or any(equations.q_space)
+
+    def couple(time: float, integrals: Integrals, amplitudes: Array) -> Coupling:
+        evaluation = ansatz.evaluate(integrals, amplitudes)
+        one_body, change = evaluation.one_body, None
+        field = integrals.u.forces(evaluation.two_body) if needs_forces else _no_forces
+        if evaluation.in_frame is not None:
+            # The rotations that the amplitudes feel do not themselves depend on dγ/dt.
+            generator = equations.rotations(integrals, one_body, field(integrals.orbitals))
+            evaluation, change = evaluation.in_frame(generator)
+            integrals = integrals.without(generator)
+
+        def orbital_rates(time: float, now: Integrals) -> Array:
+            orbitals = now.orbitals
+            forces = field(orbitals)
+            if plan is not None and change is None:
+                result = np.empty_like(forces)
+                arrays = orbitals.stack, orbitals.bra, now.h_applied, forces, now.h, one_body
+                if small_rates(*arrays, plan, equations.epsilon, equations.absorbing, result):
+                    return result
+            generator = equations.rotations(now, one_body, forces, change)
+            return equations.rates(now, one_body, forces, generator)
+
+        return Coupling(evaluation, integrals, orbital_rates)
+
+    return couple
+
+
+def _no_forces(orbitals: Orbitals) -> Array:
+    return np.zeros_like(orbitals.stack)
+
+
+def _driven(
+    ansatz: Ansatz, hold: Callable[[Integrals], Callable[[float, Integrals], Array]]
+) -> Coupler:
+    """Orbitals that ignore the amplitudes, which then move under H − X."""
+
+    def couple(time: float, integrals: Integrals, amplitudes: Array) -> Coupling:
+        free_rates = hold(integrals)
+
+        def orbital_rates(time: float, now: Integrals) -> Array:
+            return _around_frozen(free_rates(time, now), now.orbitals)
+
+        rates = orbital_rates(time, integrals)
+        moving = integrals.without(1j * integrals.orbitals.elements(rates[0]))
+        return Coupling(
+            ansatz.evaluate(moving, amplitudes),
+            moving,
+            lambda t, now: rates if now is integrals else orbital_rates(t, now),
+        )
+
+    return couple
+
+
+def _fock_rates(integrals: Integrals) -> Callable[[float, Integrals], Array]:
+    field = integrals.u.reference_field()
+    signs = np.array([-1j, 1j])[: len(integrals.h_applied), None, None]
+    return lambda time, now: signs * (now.h_applied + field(now.orbitals))
+
+
+def _given_rates(rate: Callable[[float, Array], Array], time: float, orbitals: Orbitals) -> Array:
+    rates = np.array(rate(time, orbitals.ket), dtype=complex)
+    if rates.shape != orbitals.ket.shape or orbitals.independent_bra:
+        raise InputError(
+            f"a prescribed motion must take orthonormal orbitals and return rates of the same "
+            f"shape {orbitals.ket.shape}; it returned {rates.shape}."
+        )
+    return rates[None]
+
+
+def _around_frozen(rates: Array, orbitals: Orbitals) -> Array:
+    """The rates with frozen orbitals still, and the others kept clear of them."""
+    for rows in orbitals.layout.rows if orbitals.layout.frozen else ():
+        frozen = slice(rows.start, rows.start + orbitals.layout.frozen)
+        own, dual = orbitals.ket[frozen], orbitals.bra[frozen]
+        for side in rates:
+            side[rows] -= (side[rows] @ dual.T) @ own
+            side[frozen] = 0
+            own, dual = dual, own
+    return rates

@@ -1,0 +1,129 @@
+"""The equations of motion as a propagator sees them: on one flat vector."""
+
+import copy
+
+import numpy as np
+
+from bivar._base.arrays import Array, Operator
+from bivar._dynamics.coupling import coupler
+from bivar._model.ansatz import Ansatz, LinearAmplitudes
+from bivar._model.basis import Basis
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.integrals import Integrals
+from bivar._model.layout import Layout
+from bivar._model.motion import FockDriven, Variational
+from bivar._model.propagator import HeldEquations
+from bivar._model.state import Orbitals, State
+
+
+def lacking(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
+    """Why the equations of this ansatz and basis lack an ability, or None if they have it."""
+    if ability != "split":
+        return f"it needs '{ability}', which bivar does not offer"
+    if basis.split is None:
+        return f"the basis {basis.name} has no exactly solvable part of h to split off"
+    if layout.frozen:
+        return "it moves every orbital with the solvable part of h, and frozen ones must stay"
+    if not isinstance(ansatz.motion(layout), Variational | FockDriven):
+        return f"it moves the orbitals with the solvable part of h, and {ansatz.name}'s are given"
+    return None
+
+
+class EquationsOfMotion:
+    """Implements `Equations` for the vector [orbitals, phase, amplitudes].
+
+    An absorber W adds −Wφ to every orbital's rate, bra and ket alike, and touches nothing else.
+    """
+
+    def __init__(self, ansatz: Ansatz, hamiltonian: Hamiltonian, template: Orbitals) -> None:
+        self.ansatz = ansatz
+        self.hamiltonian = hamiltonian
+        self.layout = template.layout
+        self._shape = template.stack.shape
+        self._size = template.stack.size
+        self._constant = hamiltonian.basis.constant
+        self._split = hamiltonian.basis.split
+        self._absorption = hamiltonian.basis.absorption
+        self._couple = coupler(ansatz, template, absorbing=self._absorption is not None)
+        self._drift_signs = np.array([-1j, 1j])[: len(template.stack), None, None]
+
+    def between(self, start: float, end: float) -> "EquationsOfMotion":
+        """The smooth equations of an interval that no field starts or ends inside."""
+        smooth = copy.copy(self)
+        smooth.hamiltonian = self.hamiltonian.between(start, end)
+        return smooth
+
+    @staticmethod
+    def pack(state: State) -> Array:
+        return np.concatenate(
+            [state.orbitals.stack.ravel(), [complex(state.phase)], state.amplitudes]
+        )
+
+    def unpack(self, vector: Array) -> State:
+        return State(self._orbitals(vector), vector[self._size + 1 :], complex(vector[self._size]))
+
+    def _orbitals(self, vector: Array) -> Orbitals:
+        return Orbitals(self.layout, vector[: self._size].reshape(self._shape))
+
+    def _absorbed(self, rates: Array, orbitals: Orbitals) -> Array:
+        if self._absorption is None:
+            return rates
+        loss = self._absorption(orbitals.stack)
+        for rows in self.layout.rows:
+            loss[:, rows][:, : self.layout.frozen] = 0
+        return rates - loss
+
+    def _rate(self, time: float, vector: Array, static: Operator | None) -> Array:
+        size, orbitals = self._size, self._orbitals(vector)
+        integrals = self.hamiltonian.integrals(time, orbitals, static)
+        try:
+            evaluation, _, orbital_rates = self._couple(time, integrals, vector[size + 1 :])
+            rates = orbital_rates(time, integrals)
+        except np.linalg.LinAlgError:  # A trial step went astray; the propagator may shorten it.
+            return np.full_like(vector, np.nan)
+        result = np.empty_like(vector)
+        result[:size] = self._absorbed(rates, orbitals).ravel()
+        result[size] = evaluation.phase_rate - 1j * self._constant
+        result[size + 1 :] = evaluation.rates
+        return result
+
+    def rate(self, time: float, vector: Array) -> Array:
+        return self._rate(time, vector, None)
+
+    def rate_without_drift(self, time: float, vector: Array) -> Array:
+        assert self._split is not None, "declare needs = {'split'}"
+        return self._rate(time, vector, self._split.apply_rest)
+
+    def drift(self, vector: Array, duration: float) -> Array:
+        split = self._split
+        assert split is not None, "declare needs = {'split'}"
+        orbitals = self._orbitals(vector)
+        if self.hamiltonian.basis.real:
+            factors = np.exp(self._drift_signs * (duration * split.spectrum))
+            moved = split.apply_function(factors, orbitals.stack)
+        else:
+            factors = np.exp(-1j * duration * split.spectrum)
+            moved = orbitals.acted_on(lambda rows: split.apply_function(factors, rows))
+        return np.concatenate((moved.ravel(), vector[self._size :]))
+
+    def hold(self, time: float, vector: Array) -> HeldEquations:
+        integrals = self.hamiltonian.integrals(time, self._orbitals(vector))
+        coupling = self._couple(time, integrals, vector[self._size + 1 :])
+
+        def orbital_rate(time: float, part: Array) -> Array:
+            orbitals = self._orbitals(part)
+            rates = coupling.orbital_rates(time, self.hamiltonian.integrals(time, orbitals))
+            return self._absorbed(rates, orbitals).ravel()
+
+        def amplitude_rate(time: float, part: Array) -> Array:
+            evaluation = self.ansatz.evaluate(coupling.integrals, part[1:])
+            return np.append(evaluation.phase_rate - 1j * self._constant, evaluation.rates)
+
+        linear = self._linear_operator(coupling.integrals)
+        return HeldEquations(self._size, orbital_rate, amplitude_rate, linear)
+
+    def _linear_operator(self, integrals: Integrals) -> Operator | None:
+        if not isinstance(self.ansatz, LinearAmplitudes):
+            return None
+        apply = self.ansatz.hamiltonian(integrals)
+        return lambda amplitudes: apply(amplitudes) + self._constant * amplitudes

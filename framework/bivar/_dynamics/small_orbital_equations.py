@@ -1,0 +1,164 @@
+"""The compiled twin of `orbital_equations`, for few orbitals in a small basis.
+
+It covers at most two groups per set and no frozen orbitals. It declines, by returning False,
+whenever regularisation would matter.
+"""
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.compiled import compiled
+from bivar._dynamics.orbital_equations import SAFE_MARGIN, OrbitalEquations
+
+
+def small_plan(equations: OrbitalEquations, basis_size: int) -> Array | None:
+    """Each set's first row, first pair, size and first group's size, if the twin applies."""
+    layout = equations.layout
+    if layout.frozen or not all(equations.q_space) or layout.pair_count * basis_size > 40_000:
+        return None
+    plan = []
+    for rows, pairs, size, groups in zip(
+        layout.rows, layout.pairs, layout.sizes, equations.groups, strict=True
+    ):
+        if len(groups) > 2 or groups[0].stop * (size - groups[0].stop) > 36:
+            return None
+        plan.append((rows.start, pairs.start, size, groups[0].stop))
+    return np.array(plan)
+
+
+@compiled
+def _invert(matrix: Array) -> float:
+    """Invert in place by Gauss-Jordan elimination. Return the sum of the inverse's magnitudes."""
+    size = len(matrix)
+    pivots = np.empty(size, np.int64)
+    for k in range(size):
+        best, largest = k, 0.0
+        for row in range(k, size):
+            value = abs(matrix[row, k].real) + abs(matrix[row, k].imag)
+            if value > largest:
+                best, largest = row, value
+        if not largest > 1e-100:
+            return np.inf
+        pivots[k] = best
+        scale = matrix[best, k].conjugate() * (
+            1 / (matrix[best, k].real ** 2 + matrix[best, k].imag ** 2)
+        )
+        matrix[best, k] = 1
+        for column in range(size):
+            value = matrix[best, column] * scale
+            matrix[best, column] = matrix[k, column]
+            matrix[k, column] = value
+        for row in range(size):
+            factor = matrix[row, k]
+            if row != k and factor != 0:
+                matrix[row, k] = 0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[k, column]
+    total = 0.0
+    for k in range(size - 1, -1, -1):
+        for row in range(size):
+            matrix[row, k], matrix[row, pivots[k]] = matrix[row, pivots[k]], matrix[row, k]
+    for value in matrix.flat:
+        total += abs(value.real) + abs(value.imag)
+    return total
+
+
+@compiled
+def _row_products(left: Array, right: Array, result: Array) -> None:
+    """result[p, q] = left[p] · right[q]."""
+    for p in range(len(left)):
+        for q in range(len(right)):
+            total = 0j
+            for x in range(left.shape[1]):
+                total += left[p, x] * right[q, x]
+            result[p, q] = total
+
+
+@compiled
+def _add_rotations(gamma: Array, forces: Array, cut: int, mixing: Array) -> float:
+    """Write Y between the two groups into `mixing`. Return the size of the inverse used."""
+    size = len(gamma)
+    rest, worst = size - cut, 0.0
+    for a0, na, b0, nb in ((0, cut, cut, rest), (cut, rest, 0, cut)):
+        system = np.zeros((na * nb, na * nb), np.complex128)
+        for p in range(na):
+            for q in range(nb):
+                for r in range(na):
+                    system[p * nb + q, r * nb + q] += gamma[a0 + p, a0 + r]
+                for r in range(nb):
+                    system[p * nb + q, p * nb + r] -= gamma[b0 + r, b0 + q]
+        worst = max(worst, _invert(system))
+        for m in range(na * nb):
+            total = 0j
+            for p in range(na):
+                for q in range(nb):
+                    source = forces[0, a0 + p, b0 + q] - forces[1, b0 + q, a0 + p]
+                    total += system[m, p * nb + q] * source
+            mixing[a0 + m // nb, b0 + m % nb] = total
+    return worst
+
+
+@compiled
+def small_rates(
+    stack: Array,
+    bra: Array,
+    h_applied: Array,
+    forces: Array,
+    h: Array,
+    one_body: Array,
+    plan: Array,
+    epsilon: float,
+    absorbing: bool,
+    result: Array,
+) -> bool:
+    """Write the time derivative of the stack of orbitals into `result`."""
+    for s in range(len(plan)):
+        row, pair, size, cut = plan[s, 0], plan[s, 1], plan[s, 2], plan[s, 3]
+        kets, bras = stack[0, row : row + size], bra[row : row + size]
+        work = np.zeros((8, size, size), np.complex128)
+        gamma, inverse, overlap, mixing, scaled = work[0], work[1], work[2], work[3], work[4]
+        projected, weights = work[5:7], work[7]
+        for p in range(size):
+            overlap[p, p] = 1
+            for q in range(size):
+                gamma[p, q] = inverse[p, q] = one_body[pair + p * size + q]
+                mixing[p, q] = -h[pair + q * size + p]
+        worst = _invert(inverse)
+        if not absorbing:
+            _row_products(kets, bras, overlap)
+            worst = max(worst, _invert(overlap))
+        _row_products(forces[0, row : row + size], bras, projected[0])
+        if len(stack) == 2:
+            _row_products(forces[1, row : row + size], kets, projected[1])
+        else:
+            for p in range(size):
+                for q in range(size):
+                    projected[1, p, q] = projected[0, p, q].conjugate()
+        if cut < size:
+            worst = max(worst, _add_rotations(gamma, projected, cut, mixing))
+        if not worst * epsilon * SAFE_MARGIN < 1:
+            return False
+        for side in range(len(stack)):
+            for p in range(size):
+                for q in range(size):
+                    scaled[p, q] = 0
+                    for r in range(size):
+                        dual = overlap[q, r] if side else overlap[r, q]
+                        scaled[p, q] += projected[side, p, r] * dual
+            for p in range(size):
+                for q in range(size):
+                    weights[p, q] = mixing[q, p] if side else mixing[p, q]
+                    for r in range(size):
+                        weights[p, q] -= (inverse[r, p] if side else inverse[p, r]) * scaled[r, q]
+            sign = 1j if side else -1j
+            for p in range(size):
+                target, start = result[side, row + p], h_applied[side, row + p]
+                for x in range(len(target)):
+                    target[x] = sign * start[x]
+                for q in range(size):
+                    a = sign * (inverse[q, p] if side else inverse[p, q])
+                    b = sign * weights[p, q]
+                    force, orbital = forces[side, row + q], stack[side, row + q]
+                    for x in range(len(target)):
+                        target[x] += a * force[x] + b * orbital[x]
+    return True

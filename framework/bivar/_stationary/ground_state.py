@@ -1,0 +1,88 @@
+"""The ground state of any ansatz."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import CalculationError
+from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.integrals import Evaluation, Integrals
+from bivar._model.layout import Layout
+from bivar._model.motion import Variational
+from bivar._model.state import Orbitals, State
+from bivar._stationary import search, virtuals
+from bivar._stationary.hartree_fock import hartree_fock, semicanonical
+from bivar._stationary.landscape import Landscape, Point
+from bivar._stationary.one_body import Resolvent, is_small, resolvent
+
+
+def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
+    """The lowest stationary state without fields.
+
+    Variational orbitals are optimised. Others are the Hartree-Fock orbitals with the lowest
+    canonical virtuals.
+    """
+    hamiltonian = Hamiltonian(basis)
+    occupied = hartree_fock(hamiltonian, layout)
+    motion = ansatz.motion(layout)
+    if not isinstance(motion, Variational):
+        orbitals = virtuals.with_canonical_virtuals(basis, occupied, layout)
+        integrals = hamiltonian.integrals(0.0, orbitals)
+        return State(orbitals, ansatz.solve(integrals, ansatz.reference(layout), 1e-11))
+
+    def solve(integrals: Integrals, guess: Array, tolerance: float) -> tuple[Array, Evaluation]:
+        amplitudes = ansatz.solve(integrals, guess, tolerance)
+        return amplitudes, ansatz.evaluate(integrals, amplitudes)
+
+    resolvents = [resolvent(basis, occupied, index) for index in range(len(layout.sizes))]
+    landscape = Landscape(hamiltonian, motion, solve, resolvents)
+    # With no virtuals to choose, the stable Hartree-Fock orbitals are the only start.
+    no_choice = min(layout.sizes) == basis.size or layout.sizes == occupied.layout.sizes
+    starts = (
+        [virtuals.with_canonical_virtuals(basis, occupied, layout)]
+        if no_choice
+        else _first_guesses(hamiltonian, occupied, layout, resolvents)
+    )
+    best = _lowest(ansatz, landscape, starts)
+    if not no_choice:
+        best = search.leave_saddles(best)
+    best = search.converge(best, f"the {ansatz.name} ground state")
+    return State(best.orbitals, best.amplitudes)
+
+
+def _first_guesses(
+    hamiltonian: Hamiltonian, occupied: Orbitals, layout: Layout, resolvents: Sequence[Resolvent]
+) -> list[Orbitals]:
+    """Sets of virtuals that may lead to different minima."""
+    basis = hamiltonian.basis
+    bare = virtuals.with_bare_virtuals(basis, occupied, layout)
+    if not is_small(basis):
+        return [bare]
+    focks = occupied.layout.one_body_blocks(hamiltonian.integrals(0.0, occupied).fock())
+    smooth = [
+        resolve(occupied.ket[rows][-1:], np.diag(fock).real[-1:])
+        for resolve, rows, fock in zip(resolvents, occupied.layout.rows, focks, strict=True)
+    ]
+    tuned = virtuals.correlating(basis, bare, layout.frozen, 8, smooth)
+    return [bare, tuned, virtuals.with_canonical_virtuals(basis, occupied, layout)]
+
+
+def _lowest(ansatz: Ansatz, landscape: Landscape, starts: Sequence[Orbitals]) -> Point:
+    """The lowest of the points that descent reaches from the starts."""
+    layout, points, failure = starts[0].layout, [], None
+    groups = Variational.occupied_and_virtual(layout, independent_bra=False)
+    for start in starts:
+        orbitals = semicanonical(start, landscape.hamiltonian.integrals(0.0, start).fock(), groups)
+        if landscape.motion.independent_bra:
+            orbitals = orbitals.with_independent_bra()
+        try:
+            points.append(search.descend(landscape.at(orbitals, ansatz.reference(layout), 1e-6)))
+        except CalculationError as error:  # Another start may still succeed.
+            failure = error
+    if not points:
+        assert failure is not None
+        raise failure
+    return min(points, key=lambda point: round(point.energy, 7))

@@ -1,0 +1,119 @@
+"""One-body operators for ground states: their lowest eigenvectors and approximate inverses."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array, Operator, hermitian_eigen
+from bivar._base.solvers import lowest_eigenpairs
+from bivar._model.basis import Basis
+from bivar._model.state import Orbitals
+
+Resolvent = Callable[[Array, Array], Operator]
+"""(orbitals, their energies ε) ↦ a positive stand-in for (F − ε_p)⁻¹ on row p."""
+
+
+def is_small(basis: Basis) -> bool:
+    """Whether one-body operators are held as matrices."""
+    return basis.size <= 640 or basis.split is None
+
+
+def fock_operator(basis: Basis, orbitals: Orbitals, index: int) -> Operator:
+    """The Fock operator of the reference determinant, for orbitals of one set."""
+    layout = orbitals.layout
+    counts = [max(layout.electrons)] if layout.restricted else layout.electrons
+    filled = [orbitals.stack[:1, rows][:, :n] for rows, n in zip(layout.rows, counts, strict=True)]
+
+    def apply_chunk(trial: Array) -> Array:
+        stacks = list(filled)
+        stacks[index] = np.hstack([filled[index], trial[None]])
+        joined = Orbitals.of_sets(
+            attrs.evolve(layout, sizes=tuple(stack.shape[1] for stack in stacks)), stacks
+        )
+        field = basis.mean_fields(joined).reference_field()(joined)
+        return field[0, joined.layout.rows[index]][counts[index] :] + basis.apply_h(trial)
+
+    return lambda rows: np.vstack(
+        [apply_chunk(rows[n : n + 128]) for n in range(0, len(rows), 128)]
+    )
+
+
+def matrix_of(operator: Operator, basis: Basis) -> Array:
+    matrix = operator(np.eye(basis.size, dtype=complex)).T
+    return matrix.real if basis.real else matrix
+
+
+def aligned(operator: Operator, basis: Basis) -> Operator:
+    """The operator with degenerate levels split along the axes, so that guesses are definite."""
+    axes = list(enumerate(basis.position or ()))[1:]
+    return lambda rows: sum((1e-5 * n * x(x(rows)) for n, x in axes), operator(rows))
+
+
+def lowest_states(
+    basis: Basis, operator: Operator, count: int, excluded: Array, tolerance: float
+) -> Array:
+    """The operator's lowest eigenvectors, as rows, orthogonal to the orthonormal `excluded`."""
+    if count == 0:
+        return np.zeros((0, basis.size), complex)
+    if is_small(basis):
+        known = excluded.real if np.abs(excluded.imag).max(initial=0) < 1e-12 else excluded
+        free = np.linalg.qr(known.T, mode="complete")[0][:, len(known) :]
+        vectors = hermitian_eigen(free.conj().T @ matrix_of(operator, basis) @ free)[1]
+        return (free @ vectors[:, :count]).T + 0j
+
+    def project(rows: Array) -> Array:
+        rows = rows.real + 0j if basis.real and not excluded.imag.any() else rows
+        return rows - (rows @ excluded.conj().T) @ excluded
+
+    def precondition(residuals: Array, values: Array) -> Array:
+        return project(_split_inverse(basis, np.ones(len(values)), values)(residuals))
+
+    start = np.random.default_rng(0).standard_normal((count, basis.size)) + 0j
+    start = precondition(start, np.zeros(count))
+    return lowest_eigenpairs(
+        lambda rows: project(operator(rows)),
+        start,
+        precondition,
+        tolerance,
+        "finding orbitals",
+        2000,
+    )[1]
+
+
+def _split_inverse(basis: Basis, shifts: Array, levels: Array) -> Operator:
+    """D (K + shift)⁻¹ D, where on a mesh D damps the points whose potential is above `levels`."""
+    split = basis.split
+    assert split is not None
+    inverse = 1 / (split.spectrum - split.spectrum.min() + shifts[:, None])
+    damping: Array | float = 1.0
+    if basis.mesh is not None:
+        potential = split.apply_rest(np.ones(basis.size, complex)).real
+        damping = (1 + np.maximum(potential - levels[:, None], 0) / shifts[:, None]) ** -0.5
+    return lambda rows: damping * split.apply_function(inverse, damping * rows)
+
+
+def resolvent(basis: Basis, orbitals: Orbitals, index: int) -> Resolvent:
+    """The preconditioner for one set, built on the Fock operator of these orbitals."""
+    if is_small(basis):
+        levels, vectors = hermitian_eigen(matrix_of(fock_operator(basis, orbitals, index), basis))
+        floor = energy_floor(levels)
+
+        def dense(rows: Array, energies: Array) -> Operator:
+            inverse = 1 / np.maximum(np.abs(levels - energies[:, None]), floor)
+            return lambda rows: ((rows @ vectors.conj()) * inverse) @ vectors.T
+
+        return dense
+
+    def large(rows: Array, energies: Array) -> Operator:
+        assert basis.split is not None
+        potential = np.sum(rows.conj() * basis.split.apply_rest(rows), axis=1).real
+        kinetic = np.sum(rows.conj() * basis.apply_h(rows), axis=1).real - potential
+        return _split_inverse(basis, 2 * np.abs(kinetic) + 0.05, potential)
+
+    return large
+
+
+def energy_floor(levels: Array) -> float:
+    """The smallest energy denominator to trust, for a spectrum with these levels."""
+    return float(np.clip(np.ptp(np.sort(levels)[:8]) / 4, 1e-4, 0.25))

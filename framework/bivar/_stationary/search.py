@@ -1,0 +1,155 @@
+"""Finding the lowest stationary point of a landscape.
+
+Descent over orthonormal orbitals finds the right valley, a curvature test leads off saddle points,
+and DIIS then solves the full equations, in which the bra is free.
+"""
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import CalculationError
+from bivar._base.solvers import Extrapolation
+from bivar._stationary.landscape import Point, unitary_part
+
+COARSE = 1e-5
+"""The residual at which descent hands over."""
+TIGHT = 1e-9
+"""The residual sought."""
+LOOSEST = 1e-7
+"""The residual accepted where rounding or an almost flat direction stalls progress."""
+
+_AMPLITUDE_FLOOR = 2e-12
+
+
+def _inner(first: Array, second: Array) -> float:
+    return float(np.vdot(first, second).real) * 2 / len(first)
+
+
+def _amplitude_tolerance(residual: float) -> float:
+    return float(np.clip(1e-3 * residual, _AMPLITUDE_FLOOR, 1e-5))
+
+
+def _largest_row(step: Array) -> float:
+    return float(np.linalg.norm(step, axis=-1).max()) + 1e-300
+
+
+def descend(point: Point, tolerance: float = COARSE, limit: int = 500) -> Point:
+    """Preconditioned L-BFGS on the real energy. Returns the lowest point that it reaches."""
+    history: list[tuple[Array, Array, float]] = []
+    for _ in range(limit):
+        gradient = unitary_part(point.gradient)
+        residual = point.length(gradient)
+        if residual < tolerance:
+            break
+        direction, weights = -gradient, []
+        for step, change, curvature in reversed(history):
+            weights.append(_inner(step, direction) / curvature)
+            direction = direction - weights[-1] * change
+        direction = point.precondition(point.project(direction))
+        for (step, change, curvature), weight in zip(history, reversed(weights), strict=True):
+            direction = direction + (weight - _inner(change, direction) / curvature) * step
+        direction = unitary_part(point.project(direction))
+        found = _line_search(point, direction, _inner(gradient, direction), residual)
+        if found is None:
+            if not history:
+                break
+            history = []
+            continue
+        point, step = found
+        change = unitary_part(point.gradient - point.project(gradient))
+        if (curvature := _inner(step, change)) > 0:
+            history = [*history[-11:], (step, change, curvature)]
+    return point
+
+
+def _line_search(
+    point: Point, direction: Array, slope: float, residual: float
+) -> tuple[Point, Array] | None:
+    """A lower point along the direction, and the step to it."""
+    longest = 0.4 / _largest_row(direction)
+    scale, noise = min(1.0, longest), 1e-14 * max(1, abs(point.energy))
+    best: tuple[Point, Array] | None = None
+    for _ in range(12 if slope < 0 else 0):
+        try:
+            trial = point.moved(scale * direction, _amplitude_tolerance(residual))
+        except CalculationError:  # The amplitudes were lost: the step was too long.
+            trial = None
+        floor = point.energy + 1e-4 * scale * slope if best is None else best[0].energy
+        if trial is not None and trial.energy <= floor + noise:
+            best = trial, scale * direction
+            if scale >= longest or _inner(trial.gradient, direction) > 0.9 * slope:
+                break
+            scale = min(4 * scale, longest)
+        elif best is not None:
+            break
+        else:
+            scale /= 3
+    return best
+
+
+def downhill_direction(point: Point) -> Array | None:
+    """A direction of negative curvature, or None at a minimum.
+
+    Conjugate gradients on the Hessian, from a seeded random vector, cannot converge without
+    meeting such a direction if there is one. Curvature is measured against the preconditioner's.
+    """
+    noise = np.random.default_rng(0).standard_normal(point.orbitals.stack.shape) + 0j
+    residual = _hessian_times(point, unitary_part(point.precondition(point.project(noise))))
+    direction, dual, previous, first = 0 * residual, 0 * residual, 1.0, None
+    for _ in range(80):
+        smoothed = unitary_part(point.precondition(residual))
+        size = _inner(residual, smoothed)
+        first = size if first is None else first
+        if size <= 1e-10 * first:
+            break
+        direction = smoothed + size / previous * direction
+        dual = residual + size / previous * dual
+        image = _hessian_times(point, direction) + 1e-3 * dual
+        curvature = _inner(direction, image)
+        if curvature <= 0:
+            return direction / _largest_row(direction)
+        residual, previous = residual - size / curvature * image, size
+    return None
+
+
+def _hessian_times(point: Point, direction: Array) -> Array:
+    scale = 1e-5 / _largest_row(direction)
+    nearby = point.moved(scale * direction, 1e-11)
+    return unitary_part(point.project(nearby.gradient - point.gradient)) / scale
+
+
+def leave_saddles(point: Point) -> Point:
+    """Descend from each saddle point until a minimum is reached."""
+    for _ in range(20):
+        point = point.moved(0 * point.gradient, 1e-11)
+        direction = downhill_direction(point)
+        if direction is None:
+            return point
+        lower = descend(point.moved(0.2 * direction, 1e-7))
+        if lower.energy > point.energy - 1e-10:
+            return point
+        point = lower
+    raise CalculationError("the ground state stays unstable. Try fewer orbitals.")
+
+
+def converge(point: Point, what: str) -> Point:
+    """The stationary point nearby, by DIIS on preconditioned steps."""
+    point = best = point.moved(0 * point.gradient, 1e-10)
+    extrapolation, lowest, since = Extrapolation(25), np.inf, 0
+    for _ in range(500):
+        residual = point.length(point.gradient)
+        since = 0 if residual < 0.9 * lowest else since + 1
+        if residual < lowest:
+            best, lowest = point, residual
+        if residual < TIGHT or since > (25 if lowest < LOOSEST else 120):
+            break
+        stack = point.orbitals.stack
+        step = extrapolation.next(stack, -point.precondition(point.gradient)) - stack
+        step *= min(1.0, 0.1 / _largest_row(step))
+        point = point.moved(step, _amplitude_tolerance(0.1 * residual))
+    if not lowest < LOOSEST:
+        raise CalculationError(
+            f"{what} did not converge (residual {lowest:.1e}). Try another number of orbitals, so "
+            "that no degenerate shell is cut, or start from another ansatz with initial.ansatz."
+        )
+    return best.moved(0 * best.gradient, _AMPLITUDE_FLOOR)

@@ -1,0 +1,102 @@
+"""Empty orbitals to go with given ones."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array, Operator
+from bivar._model.basis import Basis
+from bivar._model.densities import BlockDensity
+from bivar._model.layout import Layout
+from bivar._model.state import Orbitals
+from bivar._stationary.one_body import aligned, fock_operator, lowest_states
+
+
+def _filled_up(
+    basis: Basis,
+    orbitals: Orbitals,
+    layout: Layout,
+    operator: Callable[[int], Operator],
+    tolerance: float,
+) -> Orbitals:
+    stacks = []
+    for index, (rows, size) in enumerate(zip(orbitals.layout.rows, layout.sizes, strict=True)):
+        known = orbitals.ket[rows]
+        extra = lowest_states(basis, operator(index), size - len(known), known, tolerance)
+        stacks.append(np.vstack([known, extra])[None])
+    return Orbitals.of_sets(layout, stacks)
+
+
+def with_canonical_virtuals(basis: Basis, orbitals: Orbitals, layout: Layout) -> Orbitals:
+    """Orthonormal orbitals, filled up to the layout with the Fock operator's lowest others."""
+    return _filled_up(basis, orbitals, layout, lambda s: fock_operator(basis, orbitals, s), 1e-9)
+
+
+def with_bare_virtuals(basis: Basis, orbitals: Orbitals, layout: Layout) -> Orbitals:
+    """The same with the lowest of h, which are bound where the Fock operator's are not."""
+    return _filled_up(basis, orbitals, layout, lambda s: aligned(basis.apply_h, basis), 1e-5)
+
+
+def correlating(
+    basis: Basis,
+    orbitals: Orbitals,
+    inactive: int,
+    iterations: int,
+    smooth: Sequence[Operator] | None = None,
+) -> Orbitals:
+    """The same occupied orbitals, with the virtuals that the interaction excites most.
+
+    A power iteration raises Σ |⟨ab|u|ij⟩|² over the occupied i and j beyond the first `inactive`.
+    At its maximum the orbital equations of an uncorrelated state are not singular at t = 0.
+    `smooth` applies energy denominators to each set's virtuals.
+    """
+    layout = orbitals.layout
+    counts = [max(layout.electrons)] if layout.restricted else layout.electrons
+    spans = [(layout.span(s, n), layout.span(s, inactive, n)) for s, n in enumerate(counts)]
+    for _ in range(iterations):
+        fields, blocks = basis.mean_fields(orbitals), {}
+        for first, second in combinations_with_replacement(spans, 2):
+            block = fields.block(first + second).conj()
+            if first is second:
+                block = block - block.transpose(0, 3, 2, 1) / (2 if layout.restricted else 1)
+            blocks[first + second] = block / (2 if first is second else 1)
+        forces = fields.forces(BlockDensity(layout, blocks))(orbitals)[0]
+        ket = orbitals.ket.copy()
+        for index, (rows, count) in enumerate(zip(layout.rows, counts, strict=True)):
+            pull = forces[rows][count:]
+            ket[rows][count:] = _next_virtuals(
+                pull, ket[rows], count, smooth[index] if smooth else None
+            )
+        orbitals = Orbitals(layout, ket[None])
+    return orbitals
+
+
+def _next_virtuals(pull: Array, kets: Array, count: int, smooth: Operator | None) -> Array:
+    def outside(rows: Array) -> Array:
+        return rows - (rows @ kets[:count].conj().T) @ kets[:count]
+
+    pull = outside(smooth(outside(pull)) if smooth else pull)
+    if np.abs(kets.imag).max() < 1e-12:
+        pull = pull.real + 0j
+    # Where the interaction excites nothing, the old orbitals stay.
+    pull = pull + (1e-7 * np.linalg.norm(pull) + 1e-30) * kets[count:]
+    return np.linalg.qr(np.vstack([kets[:count], pull]).T)[0].T[count:]
+
+
+def inserted(orbitals: Orbitals, index: int, position: int, vectors: Array) -> Orbitals:
+    """The orbitals with further ones, made biorthogonal to the rest, inserted into one set."""
+    layout = orbitals.layout
+    stacks = [orbitals.stack[:, rows] for rows in layout.rows]
+    ket, bra = orbitals.ket[layout.rows[index]], orbitals.bra[layout.rows[index]]
+    new_ket, new_bra = vectors, vectors.conj()
+    for _ in range(2):
+        new_ket = new_ket - (new_ket @ bra.T) @ ket
+        new_bra = new_bra - (new_bra @ ket.T) @ bra
+    new_ket = new_ket / np.linalg.norm(new_ket, axis=1, keepdims=True)
+    new = np.array([new_ket, np.linalg.solve(new_bra @ new_ket.T, new_bra)])
+    old = stacks[index]
+    stacks[index] = np.hstack([old[:, :position], new[: len(old)], old[:, position:]])
+    sizes = tuple(stack.shape[1] for stack in stacks)
+    return Orbitals.of_sets(attrs.evolve(layout, sizes=sizes), stacks)
