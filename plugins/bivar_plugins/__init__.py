@@ -1,0 +1,1 @@
+"""The built-in plugins. Select them by name: nothing in this package is public."""

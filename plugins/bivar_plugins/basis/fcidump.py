@@ -1,0 +1,79 @@
+"""Integrals from an FCIDUMP file."""
+
+import logging
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar.plugin import Array, Operator, TextFile, hookimpl, options
+from bivar_plugins.basis.fcidump_format import Dump, Header, read_header, read_integrals
+from bivar_plugins.basis.finite import FiniteBasis, as_operator
+
+
+def _symmetry(value: Any) -> int:
+    if options.whole(4, 8)(value) not in (4, 8):
+        raise options.expected("4 or 8", value)
+    return int(value)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class FCIDump(FiniteBasis):
+    """Real, restricted integrals from an FCIDUMP file. It has no positions, and so no fields."""
+
+    name = "fcidump"
+
+    path: TextFile = options.option(options.text_file, "the file, relative to the input file")
+    symmetry: int | None = options.option(
+        _symmetry, "4 if (pq|rs) ≠ (qp|rs); default: 8 unless the file contradicts it", None
+    )
+
+    @classmethod
+    def example(cls) -> "FCIDump":
+        """Six sites with repulsion on each and between neighbours."""
+        rows = [f"1.2 {n} {n} {n} {n}\n{0.15 * n} {n} {n} 0 0" for n in range(1, 7)]
+        rows += [f"0.5 {n + 1} {n + 1} {n} {n}\n-1.0 {n + 1} {n} 0 0" for n in range(1, 6)]
+        text = "\n".join(["&FCI NORB=6, NELEC=4, MS2=0 /", *rows, "0.5 0 0 0 0"])
+        return cls(path=TextFile("example", text))
+
+    @cached_property
+    def _header(self) -> Header:
+        return read_header(self.path)
+
+    @cached_property
+    def _dump(self) -> Dump:
+        dump = read_integrals(self.path, self._header, self.symmetry)
+        if dump.constant is None:
+            logging.getLogger("bivar").warning(
+                "Warning: %s has no constant (a row with indices 0 0 0 0). Is it complete?",
+                self.path.name,
+            )
+        return dump
+
+    @property
+    def size(self) -> int:
+        return self._header.orbitals
+
+    @property
+    def electrons(self) -> tuple[int, int]:
+        return self._header.electrons
+
+    @property
+    def constant(self) -> float:
+        return self._dump.constant or 0.0
+
+    def one_body(self) -> Array:
+        return self._dump.h
+
+    def two_body(self) -> Array:
+        return self._dump.u
+
+    def first_guess(self) -> Operator:
+        """Most programs list the orbitals in the order in which they are filled."""
+        return as_operator(np.diag(np.arange(self.size, dtype=float)))
+
+
+@hookimpl
+def bivar_basis() -> type[FCIDump]:
+    return FCIDump

@@ -1,0 +1,221 @@
+"""A uniform Cartesian grid with periodic kinetic energy."""
+
+import math
+from functools import cached_property, partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Array,
+    Basis,
+    Function,
+    InputError,
+    Layout,
+    LocalMeanFields,
+    MeanFields,
+    Mesh,
+    Operator,
+    Orbitals,
+    evaluate,
+    hookimpl,
+    options,
+    thread_count,
+)
+from bivar_plugins.basis import convolution
+
+_MOST_MATRIX_POINTS = 256
+_POSITION = options.formula("x", "y", "z", "r")
+
+
+def _box(value: Any) -> tuple[tuple[float, ...], ...]:
+    nested = options.is_list(value) and len(value) > 0 and options.is_list(value[0])
+    box = tuple(map(options.vector, value if nested else [value]))
+    if len(box) > 3 or any(len(ends) != 2 or ends[0] >= ends[1] for ends in box):
+        raise options.expected("[left, right] with left < right, for 1 to 3 dimensions", value)
+    return box
+
+
+def _points(value: Any) -> tuple[int, ...]:
+    return tuple(map(options.whole(2), value if options.is_list(value) else [value]))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class FFTGrid(Basis):
+    """A grid in 1 to 3 dimensions: kinetic energy by FFT, interaction without periodic images."""
+
+    name = "fft-grid"
+
+    box: tuple[tuple[float, ...], ...] = options.option(
+        _box, "[left, right], or one such pair for each dimension; the right end is excluded"
+    )
+    points: tuple[int, ...] = options.option(_points, "the number of points along each axis")
+    potential: Function = options.option(_POSITION, "V, a formula in x, y, z and r")
+    interaction: Function = options.option(options.formula("r"), "u, a formula in the distance r")
+    absorber: Function | None = options.option(
+        _POSITION, "W ≥ 0, a formula in x, y, z and r: orbitals decay at this rate", None
+    )
+    low_rank: float | None = options.option(
+        options.positive, "keep the eigenvalues of u above this fraction of the largest", None
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.points) not in (1, len(self.box)):
+            raise InputError(f"points has {len(self.points)} entries, but box has {len(self.box)}.")
+        if (self.low_rank or 0) >= 1:
+            raise InputError("low_rank is a tolerance below 1, such as 1e-8, and not a rank.")
+
+    @classmethod
+    def example(cls) -> "FFTGrid":
+        well = "0.3 * x**2 + 0.1 * x - exp(-x**2)"
+        return cls(box=(-6, 6), points=24, potential=well, interaction="1 / sqrt(r**2 + 1)")
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        return self.points * (len(self.box) // len(self.points))
+
+    @cached_property
+    def _spacings(self) -> list[float]:
+        return [(right - left) / n for (left, right), n in zip(self.box, self._shape, strict=True)]
+
+    @cached_property
+    def _coordinates(self) -> dict[str, Array]:
+        """x, y and z at every point, in the shape of the grid."""
+        return dict(zip("xyz", np.meshgrid(*self._axes.values(), indexing="ij"), strict=False))
+
+    @cached_property
+    def _axes(self) -> dict[str, Array]:
+        lines = zip("xyz", self.box, self._shape, strict=False)
+        return {name: left + (right - left) * np.arange(n) / n for name, (left, right), n in lines}
+
+    @cached_property
+    def _wavenumbers(self) -> tuple[Array, ...]:
+        lines = map(np.fft.fftfreq, self._shape, self._spacings)
+        return tuple(2 * np.pi * k.ravel() for k in np.meshgrid(*lines, indexing="ij"))
+
+    @cached_property
+    def _potential(self) -> Array:
+        return evaluate(self.potential, "system.potential", **self._coordinates).ravel() + 0j
+
+    @cached_property
+    def _kernel(self) -> Array:
+        lines = [step * np.arange(n) for step, n in zip(self._spacings, self._shape, strict=True)]
+        distance = np.sqrt(sum(line**2 for line in np.ix_(*lines)))
+        return evaluate(self.interaction, "system.interaction", r=distance)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        return convolution.low_rank_factors(self._kernel, self.low_rank or 0)
+
+    @cached_property
+    def _convolve(self) -> Operator:
+        if self.low_rank is not None:
+            return convolution.by_factors(*self._factors)
+        small = self.size <= _MOST_MATRIX_POINTS
+        return (convolution.by_matrix if small else convolution.by_fft)(self._kernel)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._shape)
+
+    @property
+    def finite(self) -> bool:
+        return False
+
+    def apply_h(self, orbitals: Array) -> Array:
+        result = self.apply_function(self.spectrum, orbitals)
+        result += self._potential * orbitals
+        return result
+
+    def mean_fields(self, orbitals: Orbitals) -> MeanFields:
+        return LocalMeanFields(orbitals, self._convolve)
+
+    @property
+    def split(self) -> "FFTGrid":
+        return self
+
+    @cached_property
+    def spectrum(self) -> Array:
+        return np.sum(np.square(self._wavenumbers), axis=0) / 2
+
+    def apply_function(self, values: Array, orbitals: Array) -> Array:
+        """Multiply by `values` in momentum space."""
+        if len(self._shape) == 1:
+            waves = np.fft.fft(orbitals)
+            waves *= values
+            return np.fft.ifft(waves, out=waves)
+        from scipy import fft
+
+        settings = {"axes": range(-len(self._shape), 0), "workers": thread_count()}
+        waves = fft.fftn(orbitals.reshape(*orbitals.shape[:-1], *self._shape), **settings)
+        waves *= values.reshape(*values.shape[:-1], *self._shape)
+        return fft.ifftn(waves, overwrite_x=True, **settings).reshape(orbitals.shape)
+
+    def apply_rest(self, orbitals: Array) -> Array:
+        return self._potential * orbitals
+
+    @cached_property
+    def position(self) -> tuple[Operator, ...]:
+        return tuple(partial(np.multiply, x.ravel()) for x in self._coordinates.values())
+
+    @cached_property
+    def momentum(self) -> tuple[Operator, ...]:
+        """The highest wave of an even grid has no direction, so it gets no momentum."""
+        limits = [np.pi / step * (1 - 1e-9) for step in self._spacings]
+        odd = [k * (np.abs(k) < limit) for k, limit in zip(self._wavenumbers, limits, strict=True)]
+        return tuple(partial(self.apply_function, k) for k in odd)
+
+    @cached_property
+    def force(self) -> tuple[Operator, ...]:
+        """i[V, p], which is −∇V as the grid's own dynamics feel it."""
+
+        def commutator(p: Operator, orbitals: Array) -> Array:
+            return 1j * (self._potential * p(orbitals) - p(self._potential * orbitals))
+
+        return tuple(partial(commutator, p) for p in self.momentum)
+
+    @cached_property
+    def absorption(self) -> Operator | None:
+        if self.absorber is None:
+            return None
+        values = evaluate(self.absorber, "basis.absorber", **self._coordinates).ravel()
+        if values.min() < 0:
+            raise InputError("basis.absorber is negative in places, and would create electrons.")
+        return partial(np.multiply, values)
+
+    @property
+    def space(self) -> "_GridFunctions":
+        return _GridFunctions(self._coordinates, math.prod(self._spacings))
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        edge = np.ones(self._shape, bool)
+        edge[tuple(slice(1 + n // 40, -(1 + n // 40)) for n in self._shape)] = False
+        radius = np.sqrt(sum(x**2 for x in self._coordinates.values()))
+        return Mesh(self._axes, np.full(self._shape, math.prod(self._spacings)), radius, edge)
+
+    def memory(self, layout: Layout) -> float:
+        padded = 2 ** len(self._shape)
+        return 16.0 * self.size * (4 * layout.pair_count + 4 * padded + 12)
+
+    def report(self) -> dict[str, float | int | str]:
+        return {} if self.low_rank is None else {"interaction_rank": len(self._factors[0])}
+
+
+@attrs.frozen(eq=False)
+class _GridFunctions:
+    coordinates: dict[str, Array]
+    volume: float
+
+    def orbital(self, function: Function, label: str) -> Array:
+        values = evaluate(function, label, real=False, **self.coordinates)
+        return values.ravel() * math.sqrt(self.volume)
+
+    def potential(self, function: Function, label: str, time: float) -> Operator:
+        return partial(np.multiply, evaluate(function, label, **self.coordinates, t=time).ravel())
+
+
+@hookimpl
+def bivar_basis() -> type[FFTGrid]:
+    return FFTGrid

@@ -1,0 +1,229 @@
+"""Gaussian basis sets, with integrals from PySCF."""
+
+import os
+import re
+import warnings
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Array,
+    Function,
+    InputError,
+    Operator,
+    TextFile,
+    evaluate,
+    hookimpl,
+    options,
+)
+from bivar_plugins.basis.finite import FiniteBasis, as_operator, as_operators
+from bivar_plugins.basis.geometry import Atom, read_atoms, read_xyz
+
+
+def _pyscf() -> Any:
+    try:
+        import pyscf.ao2mo
+        import pyscf.gto
+        import pyscf.scf
+    except ImportError:
+        raise InputError(
+            "the gaussian basis needs PySCF. Install it with: python -m pip install pyscf"
+        ) from None
+    return pyscf
+
+
+def _set_name(value: Any) -> str:
+    # PySCF would also take a file or a whole table here, and evaluate parts of it as Python.
+    name = options.text(value).lower()
+    if not re.fullmatch(r"[\w+*(), -]{1,40}", name, re.ASCII) or os.path.isfile(name):
+        raise options.expected(
+            "the name of a basis set, such as 'cc-pvdz', that is not a file", value
+        )
+    return name
+
+
+def _pyscf_molecule(value: Any) -> Any:
+    molecule = getattr(value, "mol", value)
+    if not isinstance(molecule, _pyscf().gto.Mole):
+        raise options.expected("a PySCF Mole or mean-field object", value)
+    return molecule
+
+
+def _built(atoms: list[Atom], unit: str, name: str) -> Any:
+    pyscf = _pyscf()
+    elements = pyscf.data.elements.ELEMENTS
+    symbols = {symbol: symbol for symbol in elements[1:]} | {
+        str(z): s for z, s in enumerate(elements) if z
+    }
+    for symbol, _ in atoms:
+        if symbol not in symbols:
+            raise InputError(f"'{symbol}' among the atoms is not an element. Check its symbol.")
+    atoms = [(symbols[symbol], position) for symbol, position in atoms]
+    with warnings.catch_warnings(action="ignore"):
+        cores = {symbol: name for symbol, _ in atoms if _has_core_potential(name, symbol)}
+        try:
+            return pyscf.gto.M(atom=atoms, unit=unit, basis=name, ecp=cores, spin=None, verbose=0)
+        except (RuntimeError, LookupError, OSError, ValueError):
+            hint = options.unknown("basis.set", name, pyscf.gto.basis.ALIAS)
+            raise InputError(
+                f"{str(hint).partition(' Choose')[0]} PySCF has no such set for all of "
+                f"{', '.join(sorted({symbol for symbol, _ in atoms}))}."
+            ) from None
+
+
+def _has_core_potential(name: str, symbol: str) -> bool:
+    try:
+        return bool(_pyscf().gto.basis.load_ecp(name, symbol))
+    except (RuntimeError, LookupError, OSError, ValueError, TypeError):
+        return False
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Gaussian(FiniteBasis):
+    """A molecule in an orthonormalised Gaussian basis set. It is never moved or rotated."""
+
+    name = "gaussian"
+
+    set: str | None = options.option(_set_name, "the basis set, such as cc-pvdz", None)
+    atoms: str | None = options.option(options.text, 'such as "Li 0 0 0; H 0 0 3.08"', None)
+    xyz: TextFile | None = options.option(options.text_file, "an XYZ file, in place of atoms", None)
+    unit: str | None = options.option(
+        options.choice("bohr", "angstrom"),
+        "bohr or angstrom; an XYZ file defaults to angstrom",
+        None,
+    )
+    molecule: Any = options.option(
+        _pyscf_molecule, "from Python: a PySCF object, in place of all the above", None
+    )
+    linear_dependence: float = options.option(
+        options.positive, "combinations whose overlap eigenvalue is below this are dropped", 1e-6
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if sum(source is not None for source in (self.atoms, self.xyz, self.molecule)) != 1:
+            raise InputError("give exactly one of system.atoms, system.xyz and molecule.")
+        if self.molecule is not None and (self.set or self.unit):
+            raise InputError("a PySCF molecule brings its own set and unit. Remove them.")
+        if self.molecule is None and self.set is None:
+            raise InputError("basis.set is missing. Add it, for example set = 'cc-pvdz'.")
+        if self.atoms is not None and self.unit is None:
+            raise InputError(
+                "system.unit is missing. Say whether atoms are in 'bohr' or 'angstrom'."
+            )
+
+    @classmethod
+    def example(cls) -> "Gaussian":
+        _pyscf()
+        return cls(atoms="H 0 0 0; H 0 0 1.6; H 0 0.3 3.9; H 0.2 0 5.4", unit="bohr", set="6-31g")
+
+    @cached_property
+    def _molecule(self) -> Any:
+        if self.molecule is not None:
+            return self.molecule
+        atoms = read_xyz(self.xyz) if self.xyz else read_atoms(self.atoms or "")
+        return _built(atoms, self.unit or "angstrom", self.set or "")
+
+    @cached_property
+    def _functions(self) -> Array:
+        """The orthonormal functions at [Gaussian, function].
+
+        They do not depend on how LAPACK picks eigenvectors, so a saved state means the same on
+        any machine.
+        """
+        values, vectors = np.linalg.eigh(self._molecule.intor("int1e_ovlp"))
+        kept = values > self.linear_dependence
+        if not kept.any():
+            raise InputError("basis.linear_dependence leaves no function. Lower it.")
+        values, vectors = values[kept], vectors[:, kept]
+        frame = np.eye(len(kept)) if kept.all() else np.random.default_rng(0).random(vectors.shape)
+        left, _, right = np.linalg.svd(vectors.T @ frame)
+        return (vectors / np.sqrt(values)) @ (left @ right)
+
+    def _in_basis(self, matrices: Array) -> Array:
+        return self._functions.T @ matrices @ self._functions
+
+    @property
+    def size(self) -> int:
+        return self._functions.shape[1]
+
+    @property
+    def constant(self) -> float:
+        return float(self._molecule.energy_nuc())
+
+    @property
+    def electrons(self) -> tuple[int, int]:
+        return int(max(self._molecule.nelec)), int(min(self._molecule.nelec))
+
+    def one_body(self) -> Array:
+        return self._in_basis(_pyscf().scf.hf.get_hcore(self._molecule))
+
+    def two_body(self) -> Array:
+        ao2mo = _pyscf().ao2mo
+        packed = ao2mo.incore.full(self._molecule.intor("int2e", aosym="s8"), self._functions)
+        return ao2mo.restore(1, ao2mo.restore(8, packed, self.size), self.size)
+
+    @cached_property
+    def position(self) -> tuple[Operator, ...] | None:
+        with self._molecule.with_common_origin((0, 0, 0)):
+            return as_operators(self._in_basis(self._molecule.intor("int1e_r")))
+
+    @cached_property
+    def momentum(self) -> tuple[Operator, ...] | None:
+        return as_operators(1j * self._in_basis(self._molecule.intor("int1e_ipovlp")))
+
+    @cached_property
+    def force(self) -> tuple[Operator, ...] | None:
+        """⟨μ|−∇V|ν⟩ = ⟨∇μ|V|ν⟩ + ⟨μ|V|∇ν⟩."""
+        if self._molecule.has_ecp():
+            return None
+        half = self._in_basis(self._molecule.intor("int1e_ipnuc"))
+        return as_operators(half + half.mT)
+
+    @cached_property
+    def space(self) -> "_Quadrature":
+        return _Quadrature(self._molecule, self._functions)
+
+    def first_guess(self) -> Operator:
+        """The Fock operator of the superposed atoms' densities."""
+        hf = _pyscf().scf.hf
+        with warnings.catch_warnings(action="ignore"):
+            density = hf.init_guess_by_minao(self._molecule)
+        return as_operator(self.one_body() + self._in_basis(hf.get_veff(self._molecule, density)))
+
+    def report(self) -> dict[str, float | int | str]:
+        dropped = len(self._functions) - self.size
+        return {"dropped_functions": dropped} if dropped else {}
+
+
+@attrs.frozen(eq=False)
+class _Quadrature:
+    """Functions of position, integrated on PySCF's molecular grid."""
+
+    molecule: Any
+    functions: Array
+
+    @cached_property
+    def _samples(self) -> tuple[dict[str, Array], Array, Array]:
+        from pyscf.dft import gen_grid
+
+        grid = gen_grid.Grids(self.molecule).set(level=4, verbose=0).build()
+        values = self.molecule.eval_gto("GTOval", grid.coords) @ self.functions
+        return dict(zip("xyz", grid.coords.T, strict=True)), grid.weights, values
+
+    def orbital(self, function: Function, label: str) -> Array:
+        points, weights, values = self._samples
+        return (weights * evaluate(function, label, real=False, **points)) @ values
+
+    def potential(self, function: Function, label: str, time: float) -> Operator:
+        points, weights, values = self._samples
+        return as_operator(
+            (values.T * (weights * evaluate(function, label, **points, t=time))) @ values
+        )
+
+
+@hookimpl
+def bivar_basis() -> type[Gaussian]:
+    return Gaussian

@@ -1,0 +1,70 @@
+"""The product of a spatial basis with spin."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from bivar.plugin import Array, Basis, Layout, MeanFields, Orbitals, hookimpl, options
+from bivar_plugins.basis.fft_grid import FFTGrid
+
+
+def _spatial(value: Any) -> Basis:
+    if not isinstance(value, Basis) or value.species != 1:
+        raise options.expected("a spatial basis; in a file, name that one under [basis]", value)
+    return value
+
+
+def _delegated(name: str) -> Any:
+    return property(lambda self: getattr(self.spatial, name))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class SpinProduct(Basis):
+    """Gives each orbital of any other basis a fixed spin; it is added for you when needed.
+
+    Neither h nor u acts on spin. So each set of orbitals is a set of spatial ones, and integrals
+    are formed block by block, as the layout lists them.
+    """
+
+    name = "spin-product"
+    species = 2
+
+    spatial: Basis = options.option(_spatial, "the spatial basis")
+
+    size = _delegated("size")
+    real = _delegated("real")
+    finite = _delegated("finite")
+    constant = _delegated("constant")
+    electrons = _delegated("electrons")
+    split = _delegated("split")
+    position = _delegated("position")
+    momentum = _delegated("momentum")
+    force = _delegated("force")
+    absorption = _delegated("absorption")
+    space = _delegated("space")
+    mesh = _delegated("mesh")
+
+    @classmethod
+    def example(cls) -> "SpinProduct":
+        return cls(spatial=FFTGrid.example())
+
+    def apply_h(self, orbitals: Array) -> Array:
+        return self.spatial.apply_h(orbitals)
+
+    def mean_fields(self, orbitals: Orbitals) -> MeanFields:
+        return self.spatial.mean_fields(orbitals)
+
+    def first_guess(self) -> Callable[[Array], Array] | None:
+        return self.spatial.first_guess()
+
+    def memory(self, layout: Layout) -> float:
+        return self.spatial.memory(layout)
+
+    def report(self) -> dict[str, float | int | str]:
+        return self.spatial.report()
+
+
+@hookimpl
+def bivar_basis() -> type[SpinProduct]:
+    return SpinProduct

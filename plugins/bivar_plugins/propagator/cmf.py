@@ -1,0 +1,108 @@
+"""The constant mean-field scheme (Beck and Meyer, Z. Phys. D 42, 113 (1997))."""
+
+import math
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Array,
+    CalculationError,
+    Equations,
+    HeldEquations,
+    Operator,
+    Propagator,
+    Step,
+    hookimpl,
+    options,
+)
+from bivar_plugins.propagator.adaptive import integrate
+
+_KRYLOV_SIZE = 20
+
+
+def krylov_step(
+    hamiltonian: Operator, vector: Array, dt: float, tolerance: float
+) -> tuple[complex, Array]:
+    """−i⟨H⟩dt and exp(−i(H − ⟨H⟩)dt) C by Lanczos' method, in two halves if one is too long."""
+    length = np.linalg.norm(vector)
+    space, matrix = [vector / length], np.zeros((_KRYLOV_SIZE + 1,) * 2)
+    for n in range(_KRYLOV_SIZE):
+        image = hamiltonian(space[n])
+        matrix[n, n] = np.vdot(space[n], image).real
+        for known in reversed(space):
+            image = image - np.vdot(known, image) * known
+        matrix[n + 1, n] = np.linalg.norm(image)
+        values, vectors = np.linalg.eigh(matrix[: n + 1, : n + 1])
+        weights = vectors @ (np.exp(-1j * dt * (values - matrix[0, 0])) * vectors[0])
+        if not dt * matrix[n + 1, n] * abs(weights[-1]) > tolerance:
+            return -1j * dt * matrix[0, 0], length * (weights @ np.array(space))
+        space.append(image / matrix[n + 1, n])
+    first, middle = krylov_step(hamiltonian, vector, dt / 2, tolerance / 2)
+    second, end = krylov_step(hamiltonian, middle, dt / 2, tolerance / 2)
+    return first + second, end
+
+
+@attrs.frozen(kw_only=True)
+class ConstantMeanField(Propagator):
+    """Second order: orbitals and amplitudes move apart, in mean fields held at the step's middle.
+
+    A predictor reaches the middle with the fields of the start. The corrector then takes the whole
+    step. Their difference at the middle estimates the error.
+    """
+
+    name = "cmf"
+
+    step_tolerance: float | None = options.option(
+        options.positive, "turns on step control: the allowed error of the predictor", None
+    )
+    inner_tolerance: float = options.option(
+        options.positive, "the tolerance of the sub-integrators", 1e-10
+    )
+
+    @property
+    def order(self) -> int | None:
+        return 2 if self.step_tolerance is None else None
+
+    @property
+    def evaluations(self) -> float:
+        return 20.0
+
+    def _flow(self, held: HeldEquations, time: float, vector: Array, dt: float) -> Array:
+        orbitals, amplitudes = vector[: held.orbital_size], vector[held.orbital_size :]
+        end, tolerance = time + dt, self.inner_tolerance
+        orbitals = integrate("dop853", held.orbital_rate, Step(time, orbitals, dt), end, tolerance)
+        if held.hamiltonian is not None:
+            phase, coefficients = krylov_step(held.hamiltonian, amplitudes[1:], dt, tolerance)
+            return np.concatenate([orbitals, [amplitudes[0] + phase], coefficients])
+        start = Step(time, amplitudes, dt)
+        return np.append(orbitals, integrate("dop853", held.amplitude_rate, start, end, tolerance))
+
+    def step(self, equations: Equations, time: float, vector: Array, dt: float) -> Array:
+        predicted = self._flow(equations.hold(time, vector), time, vector, dt / 2)
+        return self._flow(equations.hold(time + dt / 2, predicted), time, vector, dt)
+
+    def advance(self, equations: Equations, start: Step, end: float) -> Step:
+        if self.step_tolerance is None:
+            return super().advance(equations, start, end)
+        time, vector, wanted = start
+        initial = equations.hold(time, vector)
+        while wanted > 1e-11:
+            count = math.ceil((end - time) / wanted - 1e-6)
+            dt = (end - time) / max(count, 1)
+            predicted = self._flow(initial, time, vector, dt / 2)
+            held = equations.hold(time + dt / 2, predicted)
+            middle = self._flow(held, time, vector, dt / 2)
+            error = float(np.linalg.norm(middle - predicted)) / self.step_tolerance
+            wanted = min(dt * max(0.2, 0.85 / math.sqrt(error + 1e-12)), 2 * wanted)
+            if error <= 1:
+                result = self._flow(held, time + dt / 2, middle, dt / 2)
+                return Step(end if count <= 1 else time + dt, result, wanted)
+        raise CalculationError(
+            "the constant mean-field step fell below 1e-11. Raise propagator.step_tolerance."
+        )
+
+
+@hookimpl
+def bivar_propagator() -> type[ConstantMeanField]:
+    return ConstantMeanField

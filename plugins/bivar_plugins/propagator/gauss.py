@@ -1,0 +1,65 @@
+"""Gauss-Legendre collocation."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.polynomial import Polynomial, legendre
+
+from bivar.plugin import Array, CalculationError, Equations, Propagator, Rate, hookimpl, options
+
+
+@attrs.frozen(kw_only=True)
+class Gauss(Propagator):
+    """Symplectic and symmetric, of order 2 × stages. It keeps the orbitals' overlaps exactly."""
+
+    name = "gauss"
+
+    stages: int = options.option(options.whole(1, 8), "the number of stages", 2)
+    convergence: float = options.option(
+        options.positive, "the stages are iterated until they change by less than this", 1e-12
+    )
+
+    @property
+    def order(self) -> int:
+        return 2 * self.stages
+
+    @property
+    def evaluations(self) -> float:
+        return 7.0 * self.stages
+
+    @cached_property
+    def _tableau(self) -> tuple[Array, Array, Array]:
+        """Butcher's A, b and c: A_mn integrates the n-th Lagrange polynomial from 0 to c_m."""
+        roots, weights = legendre.leggauss(self.stages)
+        columns = []
+        for n, root in enumerate(roots):
+            others = np.delete(roots, n)
+            product = Polynomial.fromroots(others) if len(others) else Polynomial([1.0])
+            columns.append((product / product(root)).integ(lbnd=-1)(roots) / 2)
+        return np.array(columns).T, weights / 2, (roots + 1) / 2
+
+    def step(self, equations: Equations, time: float, vector: Array, dt: float) -> Array:
+        matrix, weights, nodes = self._tableau
+        shifts = np.outer(dt * nodes, equations.rate(time, vector))
+        for _ in range(100):
+            stages = zip(time + dt * nodes, vector + shifts, strict=True)
+            rates = np.array([equations.rate(*stage) for stage in stages])
+            shifts, previous = (dt * matrix) @ rates, shifts
+            change = np.abs(shifts - previous).max()
+            if change < self.convergence * max(1, np.abs(shifts).max()):
+                return vector + (dt * weights) @ rates
+            if not change < 1e6:
+                break
+        raise CalculationError(
+            "the Gauss-Legendre stages did not converge. Shorten propagator.dt, or add stages."
+        )
+
+    def stability_limit(self, equations: Equations) -> tuple[Rate, float]:
+        """The method is stable for any step, but the iteration of its stages is not."""
+        return equations.rate, 0.75 / float(np.abs(np.linalg.eigvals(self._tableau[0])).max())
+
+
+@hookimpl
+def bivar_propagator() -> type[Gauss]:
+    return Gauss

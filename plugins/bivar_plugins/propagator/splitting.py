@@ -1,0 +1,34 @@
+"""Variational splitting, as in Kvaal (2012)."""
+
+import attrs
+
+from bivar.plugin import Array, Equations, Propagator, Rate, hookimpl
+from bivar_plugins.propagator.rk4 import RK4_LIMIT, rk4_step
+
+
+@attrs.frozen(kw_only=True)
+class Splitting(Propagator):
+    """Half a step of exact kinetic motion, one RK4 step of the rest, and half a step again."""
+
+    name = "splitting"
+    needs = frozenset({"split"})
+
+    @property
+    def order(self) -> int:
+        return 2
+
+    @property
+    def evaluations(self) -> float:
+        return 4.5
+
+    def step(self, equations: Equations, time: float, vector: Array, dt: float) -> Array:
+        drifted = equations.drift(vector, dt / 2)
+        return equations.drift(rk4_step(equations.rate_without_drift, time, drifted, dt), dt / 2)
+
+    def stability_limit(self, equations: Equations) -> tuple[Rate, float]:
+        return equations.rate_without_drift, RK4_LIMIT
+
+
+@hookimpl
+def bivar_propagator() -> type[Splitting]:
+    return Splitting
