@@ -1,0 +1,154 @@
+"""What the ansätze with amplitudes through doubles have in common: all but their orbitals."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Ansatz,
+    Array,
+    Evaluation,
+    Expansion,
+    Fixed,
+    InputError,
+    Integrals,
+    Layout,
+    Orbitals,
+    State,
+    fixed_point,
+)
+from bivar_plugins.ansatz.cluster import conversion
+from bivar_plugins.ansatz.cluster.blocked import Derivatives, blocked_derivatives
+from bivar_plugins.ansatz.cluster.packing import (
+    Operators,
+    Packing,
+    packing_of,
+    single_shapes,
+    spin_pairs,
+)
+from bivar_plugins.ansatz.cluster.singles import singles_mixings, with_singles
+from bivar_plugins.ansatz.cluster.unrolled import tape_of, unrolled_derivatives
+from bivar_plugins.ansatz.determinants import brueckner, rotation
+
+
+@attrs.frozen(kw_only=True)
+class ClusterAnsatz(Ansatz):
+    """|Ψ⟩ = exp(τ₀ + T) |φ⟩ and ⟨Ψ̃| = ⟨φ̃| (1 + Λ) exp(−τ₀ − T), with amplitudes [τ, λ]."""
+
+    observables = ("phase", "reference_weight")
+
+    @abstractmethod
+    def denominators(self, integrals: Integrals) -> Array:
+        """The difference of orbital energies for each τ_μ."""
+
+    def layout(self, electrons: tuple[int, ...], available: int | None) -> Layout:
+        layout = super().layout(electrons, available)
+        if layout.restricted and len(set(electrons)) > 1:
+            raise InputError(
+                f"{self.name} has no restricted form for an open shell. Remove ansatz.restricted."
+            )
+        return layout
+
+    def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
+        gaps = np.abs(self.denominators(integrals))
+        gaps = np.maximum(gaps, 0.05 * np.median(gaps) + 1e-3) if gaps.size else gaps
+        scale = np.concatenate([-1j / gaps, 1j / gaps])
+        return fixed_point(
+            lambda amplitudes: scale * self.evaluate(integrals, amplitudes).rates,
+            guess,
+            tolerance,
+            f"the {self.name} amplitudes",
+        )
+
+
+@attrs.frozen(kw_only=True)
+class DoublesAnsatz(ClusterAnsatz):
+    """Coupled cluster with doubles, and perhaps singles, at O(L⁶) cost."""
+
+    singles: ClassVar[bool]
+
+    def packing(self, layout: Layout) -> Packing:
+        return packing_of(layout, self.singles)
+
+    def reference(self, layout: Layout) -> Array:
+        return np.zeros(2 * self.packing(layout).size, complex)
+
+    def amplitude_count(self, layout: Layout) -> float:
+        return sum(v * o for v, o in single_shapes(layout)) ** 2 / (4 if layout.restricted else 2)
+
+    def memory(self, layout: Layout) -> float:
+        sizes = [v * o for v, o in single_shapes(layout)]
+        stored = [(0, 1)] if layout.restricted else spin_pairs(layout)
+        return 16.0 * (90 * sum(sizes[s] * sizes[t] for s, t in stored) + 3 * layout.pair_count**2)
+
+    def denominators(self, integrals: Integrals) -> Array:
+        return self.packing(integrals.layout).denominators(integrals.fock())
+
+    def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
+        packing = packing_of(integrals.layout, self.singles)
+        tape = tape_of(packing)
+
+        def derivatives(integrals: Integrals) -> Derivatives:
+            if tape is None:
+                return blocked_derivatives(packing, integrals, amplitudes)
+            return unrolled_derivatives(tape, integrals, amplitudes)
+
+        if self.singles:
+            found, density = with_singles(packing, integrals, amplitudes, derivatives)
+            return Evaluation(
+                found.energy, found.rates, -1j * found.projected_energy, found.one_body, density
+            )
+        energy, projected, rates, one_body, two_body = derivatives(integrals)
+        return Evaluation(energy, rates, -1j * projected, one_body, two_body)
+
+    def operators(self, state: State) -> tuple[Operators, Operators]:
+        """T and Λ."""
+        return self.packing(state.layout).unpack(state.amplitudes)
+
+    def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
+        halves = self.packing(old).unpack(amplitudes)
+        return self.packing(new).pack(*(conversion.padded(half, old, new) for half in halves))
+
+    def expansion(self, state: State) -> Expansion:
+        return conversion.expanded(state.orbitals, *self.operators(state), state.phase)
+
+    def without_singles(self, state: State) -> Orbitals:
+        """The orbitals that take up exp(T₁)."""
+        if not self.singles:
+            return state.orbitals
+        return state.orbitals.mixed(singles_mixings(state.layout, self.operators(state)[0].singles))
+
+    def adopt(self, source: Ansatz, state: State) -> State:
+        if isinstance(source, DoublesAnsatz) and state.layout.frozen >= self.frozen:
+            tau, lam = source.operators(state)
+            orbitals = state.orbitals if self.singles else source.without_singles(state)
+            old, phase = state.layout, state.phase
+        else:
+            expansion = brueckner.expansion_for(self, source, state)
+            expansion = brueckner.without_singles(
+                rotation.with_inactive(expansion, max(self.frozen, expansion.inactive))
+            )
+            tau, lam = conversion.extracted(expansion)
+            orbitals, phase = expansion.orbitals, complex(np.log(expansion.ket[0, 0]))
+            old = attrs.evolve(orbitals.layout, frozen=expansion.inactive)
+        new = attrs.evolve(old, frozen=self.frozen)
+        amplitudes = self.packing(new).pack(*(conversion.padded(x, old, new) for x in (tau, lam)))
+        return State(Orbitals(new, orbitals.stack), amplitudes, phase)
+
+    def _overlap_in_fixed_orbitals(self, bra: State, ket: Array) -> complex:
+        """⟨φ̃|(1 + Λ) exp(T′ − T)|φ⟩, for the amplitudes `ket` of T′."""
+        difference = self.packing(bra.layout).unpack(ket - bra.amplitudes)[0]
+        return conversion.projection(self.operators(bra)[1], difference)
+
+    def overlap(self, bra: State, ket: State) -> complex:
+        fixed = isinstance(self.motion(ket.layout), Fixed)
+        if fixed and np.array_equal(bra.orbitals.stack, ket.orbitals.stack):
+            return np.exp(ket.phase - bra.phase) * self._overlap_in_fixed_orbitals(
+                bra, ket.amplitudes
+            )
+        return rotation.overlap(self.expansion(bra), self.expansion(ket))
+
+    def reference_weight(self, state: State) -> complex:
+        return self._overlap_in_fixed_orbitals(state, np.zeros_like(state.amplitudes))

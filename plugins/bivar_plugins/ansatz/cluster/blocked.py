@@ -1,0 +1,144 @@
+"""The functional and its derivatives as matrix products on blocks, by reverse accumulation."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bivar.plugin import Array, BlockDensity, Integrals, Ladder, contract
+from bivar_plugins.ansatz.cluster.lagrangian import Functional
+from bivar_plugins.ansatz.cluster.packing import Packing
+
+
+class Derivatives(NamedTuple):
+    """𝓔 and its derivatives. Those by τ₁ are left zero, as T₁ is inside the integrals."""
+
+    energy: complex
+    projected_energy: complex
+    """⟨φ̃|H eᵀ|φ⟩."""
+    rates: Array
+    """−i ∂𝓔/∂λ, then i ∂𝓔/∂τ."""
+    one_body: Array
+    two_body: Array | BlockDensity
+
+
+class _Node:
+    """A value, and the derivative of 𝓔 by it as that is accumulated."""
+
+    __slots__ = ("adjoint", "sweep", "value")
+
+    def __init__(
+        self, sweep: "_Sweep", value: Array, back: Callable[[Array], None] | None = None
+    ) -> None:
+        self.sweep, self.value = sweep, value
+        self.adjoint: Array | None = None
+        if back is not None:
+            sweep.steps.append((self, back))
+
+    def receive(self, change: Array) -> None:
+        self.adjoint = change if self.adjoint is None else self.adjoint + change
+
+    def _combined(self, other: "_Node", value: Array, sign: Callable[[Array], Array]) -> "_Node":
+        def back(change: Array) -> None:
+            self.receive(change)
+            other.receive(sign(change))
+
+        return _Node(self.sweep, value, back)
+
+    def __add__(self, other: "_Node") -> "_Node":
+        return self._combined(other, self.value + other.value, lambda change: change)
+
+    def __sub__(self, other: "_Node") -> "_Node":
+        return self._combined(other, self.value - other.value, np.negative)
+
+    def __rmul__(self, factor: float) -> "_Node":
+        return _Node(self.sweep, factor * self.value, lambda change: self.receive(factor * change))
+
+    def transpose(self, *axes: int) -> "_Node":
+        inverse = [axes.index(axis) for axis in range(len(axes))]
+        return _Node(
+            self.sweep,
+            self.value.transpose(axes),
+            lambda change: self.receive(change.transpose(inverse)),
+        )
+
+
+class _Sweep:
+    """Implements `Algebra`, and records each step so that it can be retraced."""
+
+    def __init__(self, integrals: Integrals) -> None:
+        self.integrals = integrals
+        self.steps: list[tuple[_Node, Callable[[Array], None]]] = []
+        self.one_body = np.zeros(integrals.layout.pair_count, complex)
+        self.blocks: dict[tuple[range, ...], Array] = {}
+        self.ladders: list[Ladder] = []
+
+    def h(self, p: range, q: range) -> _Node:
+        def back(change: Array) -> None:
+            self.integrals.layout.one_body_view(self.one_body, p, q)[...] += change
+
+        return _Node(self, self.integrals.layout.one_body_view(self.integrals.h, p, q), back)
+
+    def g(self, spans: tuple[range, ...]) -> _Node:
+        return _Node(
+            self, self.integrals.u.block(spans), lambda change: self.blocks.update({spans: change})
+        )
+
+    def identity(self, size: int) -> _Node:
+        return _Node(self, np.eye(size))
+
+    def contract(self, spec: str, left: _Node, right: _Node) -> _Node:
+        first, second, result = spec.replace("->", ",").split(",")
+
+        def back(change: Array) -> None:
+            left.receive(contract(f"{result},{second}->{first}", change, right.value))
+            right.receive(contract(f"{first},{result}->{second}", left.value, change))
+
+        return _Node(self, contract(spec, left.value, right.value), back)
+
+    def ladder(self, spans: tuple[range, ...], t: _Node) -> _Node:
+        v, o, w, n = t.value.shape
+
+        def as_pairs(block: Array) -> Array:
+            return block.transpose(0, 2, 1, 3).reshape(v, w, o * n)
+
+        def as_block(pairs: Array) -> Array:
+            return pairs.reshape(v, w, o, n).transpose(0, 2, 1, 3)
+
+        right = as_pairs(t.value)
+
+        def back(change: Array) -> None:
+            left = as_pairs(change)
+            t.receive(as_block(self.integrals.u.ladder(spans, left, from_left=True)))
+            self.ladders.append(Ladder(spans, left, right))
+
+        return _Node(self, as_block(self.integrals.u.ladder(spans, right)), back)
+
+    def retrace(self, result: _Node) -> None:
+        result.adjoint = np.ones(())
+        while self.steps:
+            node, back = self.steps.pop()
+            if node.adjoint is not None:
+                back(np.asarray(node.adjoint))
+
+
+def blocked_derivatives(packing: Packing, integrals: Integrals, amplitudes: Array) -> Derivatives:
+    sweep = _Sweep(integrals)
+    tau, lam = amplitudes.reshape(2, packing.size)
+    doubles = packing.doubles
+    t2 = {key: _Node(sweep, b.spread(tau[b.part] * b.weight)) for key, b in doubles.items()}
+    l2 = {key: _Node(sweep, b.spread(lam[b.part])) for key, b in doubles.items()}
+    l1 = [_Node(sweep, b.spread(lam[b.part])) for b in packing.singles]
+    projected, energy = Functional(sweep, packing.layout, t2).values(l1, l2)
+    sweep.retrace(energy)
+    rates = np.zeros((2, packing.size), complex)
+    for block, node in zip([*packing.singles, *doubles.values()], [*l1, *l2.values()], strict=True):
+        assert node.adjoint is not None
+        rates[0, block.part] = -1j * block.gather(node.adjoint)
+    for block, node in zip(doubles.values(), t2.values(), strict=True):
+        assert node.adjoint is not None
+        rates[1, block.part] = 1j * block.weight * block.gather(node.adjoint)
+    density = BlockDensity(packing.layout, sweep.blocks, sweep.ladders)
+    return Derivatives(
+        complex(energy.value), complex(projected.value), rates.ravel(), sweep.one_body, density
+    )

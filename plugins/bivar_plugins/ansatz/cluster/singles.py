@@ -1,0 +1,64 @@
+"""Singles by similarity transformation: exp(T₁) is a change of biorthogonal orbitals."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from bivar.plugin import Array, CompactDensity, Integrals, Layout
+from bivar_plugins.ansatz.cluster.blocked import Derivatives
+from bivar_plugins.ansatz.cluster.packing import Packing
+
+
+def singles_mixings(layout: Layout, singles: Sequence[Array]) -> list[Array]:
+    """G = exp(t₁) = 1 + t₁ for each set."""
+    mixings = []
+    for size, count, block in zip(layout.sizes, layout.electrons, singles, strict=False):
+        mixings.append(np.eye(size, dtype=complex))
+        mixings[-1][count:, layout.frozen : count] = block
+    return mixings
+
+
+@attrs.frozen(eq=False)
+class Unmixed(CompactDensity):
+    """Γ of the orbitals ΦG, taken back to the orbitals Φ."""
+
+    layout: Layout
+    mixed: Array | CompactDensity
+    mixings: Sequence[Array]
+
+    def dense(self) -> Array:
+        result = self.mixed.copy() if isinstance(self.mixed, np.ndarray) else self.mixed.dense()
+        for _ in range(2):
+            result = _unmixed(self.layout, self.mixings, result).T
+        return np.ascontiguousarray(result)
+
+
+def _unmixed(layout: Layout, mixings: Sequence[Array], density: Array) -> Array:
+    """G⁻ᵀ γ Gᵀ along the last axis, which runs over pairs."""
+    result = np.empty(density.shape, complex)
+    for pairs, mixing in zip(layout.pairs, mixings, strict=True):
+        block = density[..., pairs].reshape(*density.shape[:-1], *mixing.shape)
+        back = (2 * np.eye(len(mixing)) - mixing).T @ block @ mixing.T
+        result[..., pairs] = back.reshape(*density.shape[:-1], -1)
+    return result
+
+
+def with_singles(
+    packing: Packing,
+    integrals: Integrals,
+    amplitudes: Array,
+    derivatives: Callable[[Integrals], Derivatives],
+) -> tuple[Derivatives, CompactDensity]:
+    """The derivatives with T₁, and Γ. ∂𝓔/∂τ^a_i is the commutator ⟨[H, c†_a c_i]⟩."""
+    layout = packing.layout
+    singles = [amplitudes[block.part].reshape(block.shape) for block in packing.singles]
+    mixings = singles_mixings(layout, singles)
+    mixed = integrals.mixed(mixings)
+    found = derivatives(mixed)
+    forces = mixed.u.forces(found.two_body)(mixed.orbitals)
+    commutators = mixed.commutators(found.one_body, forces)
+    for block, commutator, n in zip(packing.singles, commutators, layout.electrons, strict=False):
+        found.rates[packing.size :][block.part] = -1j * commutator[n:, layout.frozen : n].ravel()
+    one_body = _unmixed(layout, mixings, found.one_body)
+    return found._replace(one_body=one_body), Unmixed(layout, found.two_body, mixings)

@@ -1,0 +1,216 @@
+"""The twin of `blocked` for few orbitals: the functional unrolled into scalar products.
+
+The functional is traced once for a layout. Every number in it gets a slot, and is a sum of terms
+factor × slot × slot. Terms that cancel or lead nowhere are dropped. One compiled loop then runs the
+list forwards and backwards.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bivar.plugin import Array, Integrals, compiled
+from bivar_plugins.ansatz.cluster.blocked import Derivatives
+from bivar_plugins.ansatz.cluster.lagrangian import Functional
+from bivar_plugins.ansatz.cluster.packing import Block, Packing
+
+_ONE = 0  # The slot that holds 1.
+
+
+class _Terms:
+    """A tensor whose flat element `at[n]` has the term factor[n] × left[n] × right[n]."""
+
+    def __init__(
+        self, shape: tuple[int, ...], at: Array, factor: Array, left: Array, right: Array
+    ) -> None:
+        self.shape, self.at, self.factor, self.left, self.right = shape, at, factor, left, right
+        self.stored: tuple[Array, Array] | None = None
+
+    @classmethod
+    def of_slots(cls, slots: Array, factors: Array | float = 1.0) -> "_Terms":
+        factor = np.broadcast_to(factors, slots.shape).ravel()
+        at = np.flatnonzero(factor)
+        return cls(slots.shape, at, factor[at], slots.ravel()[at], np.full(len(at), _ONE))
+
+    def __add__(self, other: "_Terms") -> "_Terms":
+        names = ("at", "factor", "left", "right")
+        return _Terms(self.shape, *(np.append(getattr(self, n), getattr(other, n)) for n in names))
+
+    def __sub__(self, other: "_Terms") -> "_Terms":
+        return self + -1.0 * other
+
+    def __rmul__(self, factor: float) -> "_Terms":
+        return _Terms(self.shape, self.at, factor * self.factor, self.left, self.right)
+
+    def transpose(self, *axes: int) -> "_Terms":
+        number = np.arange(math.prod(self.shape)).reshape(self.shape).transpose(axes)
+        return _Terms(
+            number.shape, np.argsort(number, axis=None)[self.at], self.factor, self.left, self.right
+        )
+
+
+class Tape(NamedTuple):
+    """Slot `first + n` is the sum of the terms `ends[n]` to `ends[n + 1]`; the last slot is 𝓔."""
+
+    first: int
+    ends: Array
+    operands: Array
+    factors: Array
+    projected: int
+
+
+class _Tracer:
+    """Implements `Algebra`. The slots start with 1, h, u, τ and λ."""
+
+    def __init__(self, packing: Packing) -> None:
+        self.layout, count = packing.layout, packing.layout.pair_count
+        self.h_slots = 1 + np.arange(count)
+        pairs = 1 + count + np.arange(count**2).reshape(count, count)
+        self.u_slots = np.minimum(pairs, pairs.T)
+        self.tau_start = 1 + count + count**2
+        self.first = self.used = self.tau_start + 2 * packing.size
+        self.sums: list[tuple[Array, Array, Array, Array]] = []
+
+    def amplitudes(self, block: Block, start: int, weight: Array | float) -> _Terms:
+        slots = np.tile(np.arange(block.part.start, block.part.stop) + start, len(block.signs))
+        factors = np.multiply.outer(block.signs, np.broadcast_to(weight, block.images.shape[1]))
+        return _Terms(block.shape, block.images.ravel(), factors.ravel(), slots, 0 * slots)
+
+    def h(self, p: range, q: range) -> _Terms:
+        return _Terms.of_slots(self.layout.one_body_view(self.h_slots, p, q))
+
+    def g(self, spans: tuple[range, ...]) -> _Terms:
+        return _Terms.of_slots(self.layout.two_body_view(self.u_slots, spans))
+
+    def identity(self, size: int) -> _Terms:
+        return _Terms.of_slots(np.full((size, size), _ONE), np.eye(size))
+
+    def ladder(self, spans: tuple[range, ...], t: _Terms) -> _Terms:
+        return self.contract("acbd,cidj->aibj", self.g(spans), t)
+
+    def store(self, tensor: _Terms, *, always: bool = False) -> tuple[Array, Array]:
+        """Each element as factor × slot, with a new slot wherever it is more than that."""
+        if tensor.stored is not None and not always:
+            return tensor.stored
+        size, base = math.prod(tensor.shape), self.used
+        high, low = np.maximum(tensor.left, tensor.right), np.minimum(tensor.left, tensor.right)
+        keys, which = np.unique((tensor.at * base + high) * base + low, return_inverse=True)
+        factor = np.bincount(which, tensor.factor, len(keys))
+        keys, factor = keys[factor != 0], factor[factor != 0]
+        at, high, low = keys // base**2, keys // base % base, keys % base
+        plain = (np.bincount(at, minlength=size)[at] == 1) & (low == _ONE) & (not always)
+        slots, factors = np.zeros(size, int), np.zeros(size)
+        slots[at[plain]], factors[at[plain]] = high[plain], factor[plain]
+        summed = np.arange(size) if always else np.unique(at[~plain])
+        slots[summed], factors[summed] = base + np.arange(len(summed)), 1
+        self.used += len(summed)
+        self.sums.append((slots[at[~plain]], factor[~plain], high[~plain], low[~plain]))
+        tensor.stored = slots.reshape(tensor.shape), factors.reshape(tensor.shape)
+        return tensor.stored
+
+    def contract(self, spec: str, left: _Terms, right: _Terms) -> _Terms:
+        first, second, result = spec.replace("->", ",").split(",")
+        sizes = dict(zip(first + second, left.shape + right.shape, strict=True))
+
+        def expanded(array: Array, indices: str) -> Array:
+            ordered = np.transpose(array, [indices.index(n) for n in sizes if n in indices])
+            shape = [size if n in indices else 1 for n, size in sizes.items()]
+            return np.broadcast_to(ordered.reshape(shape), tuple(sizes.values())).ravel()
+
+        (a, a_factor), (b, b_factor) = self.store(left), self.store(right)
+        shape = tuple(sizes[n] for n in result)
+        factor = expanded(a_factor, first) * expanded(b_factor, second)
+        kept = np.flatnonzero(factor)
+        at = expanded(np.arange(math.prod(shape)).reshape(shape), result)
+        return _Terms(
+            shape, at[kept], factor[kept], expanded(a, first)[kept], expanded(b, second)[kept]
+        )
+
+    def tape(self, projected: _Terms, energy: _Terms) -> Tape:
+        outputs = [int(self.store(scalar, always=True)[0]) for scalar in (projected, energy)]
+        needed = np.arange(self.used) < self.first
+        needed[outputs] = True
+        kept = []
+        for target, *rest in reversed(self.sums):
+            live = needed[target]
+            kept.append([array[live] for array in (target, *rest)])
+            needed[kept[-1][2]] = needed[kept[-1][3]] = True
+        target, factors, high, low = map(np.concatenate, zip(*reversed(kept), strict=True))
+        renumbered = np.cumsum(needed) - 1
+        ends = np.searchsorted(renumbered[target], np.arange(self.first, renumbered[-1] + 2))
+        operands = renumbered[np.stack([high, low], axis=1)].astype(np.uint32)
+        return Tape(
+            self.first, ends.astype(np.uint32), operands, factors, int(renumbered[outputs[0]])
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def tape_of(packing: Packing) -> Tape | None:
+    """The unrolled functional, unless the layout is large enough for matrix products to win."""
+    excitations = sum(v * o for v, o in packing.shapes)
+    ladder = max(v**4 * o**2 for v, o in packing.shapes)
+    cost = (excitations**3 + ladder) * (1 if packing.layout.restricted else 2.5)
+    if cost > 100_000 or packing.layout.pair_count > 170:
+        return None
+    tracer = _Tracer(packing)
+    tau, lam = tracer.tau_start, tracer.tau_start + packing.size
+    t2 = {
+        key: tracer.amplitudes(block, tau, block.weight) for key, block in packing.doubles.items()
+    }
+    l2 = {key: tracer.amplitudes(block, lam, 1.0) for key, block in packing.doubles.items()}
+    l1 = [tracer.amplitudes(block, lam, 1.0) for block in packing.singles]
+    return tracer.tape(*Functional(tracer, packing.layout, t2).values(l1, l2))
+
+
+def unrolled_derivatives(tape: Tape, integrals: Integrals, amplitudes: Array) -> Derivatives:
+    return Derivatives(*_run(*tape, integrals.h, integrals.u.tensor(), amplitudes))
+
+
+@compiled
+def _run(
+    first: int,
+    ends: Array,
+    operands: Array,
+    factors: Array,
+    projected: int,
+    h: Array,
+    u: Array,
+    amplitudes: Array,
+) -> tuple[complex, complex, Array, Array, Array]:
+    count, half = len(h), len(amplitudes) // 2
+    values = np.empty(first + len(ends) - 1, np.complex128)
+    values[_ONE] = 1
+    for m in range(count):
+        values[1 + m] = h[m]
+        for n in range(m, count):
+            values[1 + (m + 1) * count + n] = u[m, n]
+    for n in range(2 * half):
+        values[first - 2 * half + n] = amplitudes[n]
+    for slot in range(len(ends) - 1):
+        real = imaginary = 0.0
+        for term in range(ends[slot], ends[slot + 1]):
+            product = values[operands[term, 0]] * values[operands[term, 1]]
+            real += factors[term] * product.real
+            imaginary += factors[term] * product.imag
+        values[first + slot] = complex(real, imaginary)
+    adjoints = np.zeros(len(values), np.complex128)
+    adjoints[-1] = 1
+    for slot in range(len(ends) - 2, -1, -1):
+        seed = adjoints[first + slot]
+        for term in range(ends[slot], ends[slot + 1]):
+            left, right = operands[term, 0], operands[term, 1]
+            weight = complex(factors[term] * seed.real, factors[term] * seed.imag)
+            adjoints[left] += weight * values[right]
+            adjoints[right] += weight * values[left]
+    rates = np.empty(2 * half, np.complex128)
+    for n in range(half):
+        rates[n] = -1j * adjoints[first - half + n]
+        rates[half + n] = 1j * adjoints[first - 2 * half + n]
+    two_body = np.empty((count, count), np.complex128)
+    for m in range(count):
+        for n in range(m, count):
+            two_body[m, n] = two_body[n, m] = adjoints[1 + (m + 1) * count + n]
+        two_body[m, m] *= 2
+    return values[-1], values[projected], rates, adjoints[1 : 1 + count], two_body

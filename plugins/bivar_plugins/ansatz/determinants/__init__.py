@@ -1,0 +1,1 @@
+"""Determinant space: what MCTDHF, the OATDCC hierarchy and the conversions share."""

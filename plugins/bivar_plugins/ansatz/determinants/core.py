@@ -1,0 +1,59 @@
+"""Folding always-occupied orbitals into the integrals, and back into the density matrices."""
+
+import functools
+
+import numpy as np
+
+from bivar.plugin import Array, Integrals, Layout
+from bivar_plugins.ansatz.determinants.space import active_space
+
+
+class Core:
+    """The first `inactive` orbitals of each set, and the space of determinants beyond them."""
+
+    def __init__(self, layout: Layout, inactive: int) -> None:
+        self.layout = layout
+        self.inactive = inactive
+        self.space = active_space(layout, inactive)
+        numbers = layout.one_body_blocks(np.arange(layout.pair_count))
+        self.active = np.concatenate([block[inactive:, inactive:].ravel() for block in numbers])
+        self._filled = np.zeros((len(layout.electrons), layout.pair_count))
+        for spin, index in enumerate(layout.spin_sets):
+            self._filled[spin, numbers[index].diagonal()[:inactive]] = 1
+
+    def fold(self, integrals: Integrals) -> tuple[complex, Array, Array]:
+        """The core's energy, and h + J − K and u among the active orbitals."""
+        h, u, layout = integrals.h, integrals.u.tensor(), self.layout
+        if not self.inactive:
+            return 0j, h, u
+        filled, core = self._filled.sum(0), slice(self.inactive)
+        fock = h + u @ filled
+        for index, block in enumerate(layout.one_body_blocks(fock)):
+            block -= np.einsum("pccq->pq", layout.two_body_block(u, index, index)[:, core, core])
+        return filled @ (h + fock) / 2, fock[self.active], u[np.ix_(self.active, self.active)]
+
+    def padded(self, one_body: Array) -> Array:
+        """A quantity over the active pairs, along the last axis, extended by zeros."""
+        result = np.zeros((*one_body.shape[:-1], self.layout.pair_count), complex)
+        result[..., self.active] = one_body
+        return result
+
+    def unfold(self, spins: Array, two_body: Array) -> tuple[Array, Array, Array | None]:
+        """γ, Γ and the spin excess over all orbitals, from the active γ[spin] and Γ."""
+        layout = self.layout
+        if self.inactive:
+            # Γ gains γ_core γ_core + γ_core γ + γ γ_core, antisymmetrised within each spin.
+            mixed = self.padded(spins) + self._filled / 2
+            half = np.outer(self._filled.sum(0), mixed.sum(0))
+            for core, other, s in zip(self._filled, mixed, layout.spin_sets, strict=True):
+                blocks = layout.one_body_blocks(core)[s], layout.one_body_blocks(other)[s]
+                layout.two_body_block(half, s, s)[...] -= np.einsum("ps,rq->pqrs", *blocks)
+            total = half + half.T
+            total[np.ix_(self.active, self.active)] += two_body
+            spins, two_body = mixed + self._filled / 2, total
+        if len(spins) == 1:
+            return spins[0], two_body, None
+        return spins[0] + spins[1], two_body, spins[0] - spins[1] if layout.restricted else None
+
+
+core_of = functools.lru_cache(maxsize=16)(Core)

@@ -1,0 +1,106 @@
+"""The algebra of excitation operators, each stored as its action on the reference determinant.
+
+Excitations commute, and X_I X_J |φ⟩ is ±|K⟩ or zero, one spin at a time.
+"""
+
+import functools
+from itertools import combinations, product
+
+import numpy as np
+
+from bivar.plugin import Array, compiled
+from bivar_plugins.ansatz.determinants.space import Space
+from bivar_plugins.ansatz.determinants.strings import strings
+
+
+@functools.lru_cache(maxsize=16)
+def _string_products(size: int, count: int) -> tuple[Array, Array]:
+    """Rows (I, J, K, sign) with X_I X_J |φ⟩ = sign |K⟩, and where each I's rows start.
+
+    X_I replaces the holes by the particles, in ascending order and in place, and is signed so that
+    X_I |φ⟩ = |I⟩.
+    """
+    number = {tuple(row): n for n, row in enumerate(strings(size, count).tolist())}
+
+    def excited(holes: tuple[int, ...], particles: tuple[int, ...]) -> tuple[int, int]:
+        replaced = dict(zip(holes, particles, strict=True))
+        created = [replaced.get(i, i) for i in range(count)]
+        swaps = sum(p > q for p, q in combinations(created, 2))
+        return number[tuple(sorted(created))], (-1) ** swaps
+
+    rows = []
+    for string in number:
+        holes = [i for i in range(count) if i not in string]
+        particles = [a for a in string if a >= count]
+        for rank in range(len(holes) + 1):
+            for first in product(combinations(holes, rank), combinations(particles, rank)):
+                second = (
+                    tuple(i for i in holes if i not in first[0]),
+                    tuple(a for a in particles if a not in first[1]),
+                )
+                (i, sign_i), (j, sign_j) = excited(*first), excited(*second)
+                k, sign = excited(first[0] + second[0], first[1] + second[1])
+                rows.append((i, j, k, sign_i * sign_j * sign))
+    table = np.array(sorted(rows))
+    return table, np.searchsorted(table[:, 0], np.arange(len(number) + 1))
+
+
+def times(space: Space, operator: Array, ket: Array) -> Array:
+    """X |ket⟩."""
+    return _multiply(*_tables(space), operator, ket, False)
+
+
+def bra_times(space: Space, bra: Array, operator: Array) -> Array:
+    """⟨bra| X."""
+    return _multiply(*_tables(space), operator, bra, True)
+
+
+def _tables(space: Space) -> list[Array]:
+    return [array for count in space.counts for array in _string_products(*count)]
+
+
+def _highest_rank(space: Space) -> int:
+    return sum(min(n, size - n) for size, n in space.counts)
+
+
+def exponentials(space: Space, cluster: Array) -> tuple[Array, Array]:
+    """exp(T) and exp(−T), for T of doubles and higher."""
+    term = plus = minus = space.reference()
+    for power in range(1, _highest_rank(space) // 2 + 1):
+        term = times(space, cluster, term) / power if power > 1 else cluster
+        plus, minus = plus + term, minus + (-1) ** power * term
+    return plus, minus
+
+
+def logarithm(space: Space, ket: Array) -> Array:
+    """T such that exp(T) |φ⟩ = ket, for a ket whose first coefficient is 1."""
+    term = excess = ket - space.reference()
+    total = excess
+    for power in range(2, _highest_rank(space) + 1):
+        term = -times(space, excess, term)
+        total = total + term / power
+    return total
+
+
+@compiled
+def _multiply(
+    up: Array,
+    up_starts: Array,
+    down: Array,
+    down_starts: Array,
+    operator: Array,
+    vector: Array,
+    transpose: bool,
+) -> Array:
+    result = np.zeros(vector.shape, np.complex128)
+    source, target = (2, 1) if transpose else (1, 2)
+    for i in range(operator.shape[0]):
+        for j in range(operator.shape[1]):
+            if operator[i, j] == 0:
+                continue
+            for m in range(up_starts[i], up_starts[i + 1]):
+                weight = up[m, 3] * operator[i, j]
+                row, out = vector[up[m, source]], result[up[m, target]]
+                for n in range(down_starts[j], down_starts[j + 1]):
+                    out[down[n, target]] += down[n, 3] * weight * row[down[n, source]]
+    return result

@@ -1,0 +1,100 @@
+"""Expansions in changed orbitals, and overlaps between expansions."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from bivar.plugin import Array, Expansion, InputError, Layout, Orbitals
+from bivar_plugins.ansatz.determinants.space import Space, active_space
+
+
+def space_of(expansion: Expansion) -> Space:
+    return active_space(expansion.orbitals.layout, expansion.inactive)
+
+
+def _rank_one_factors(matrix: Array) -> Iterator[tuple[Array, Array]]:
+    """(v, w) such that the matrix is the product of the 1 + v wᵀ, rightmost first."""
+    packed, scales = np.linalg.qr(matrix.astype(complex), mode="raw")
+    unit = np.eye(len(matrix))
+    for column, row in zip(np.tril(packed), unit, strict=True):
+        yield column - row, row
+    for reflector, scale in zip((np.triu(packed, 1) + unit)[::-1], scales[::-1], strict=True):
+        yield -scale * reflector, reflector.conj()
+
+
+def transformed(space: Space, matrices: Sequence[Array], coefficients: Array) -> Array:
+    """The coefficients after c†_q → Σ_p c†_p M_pq, for one matrix M per set.
+
+    A factor 1 + v wᵀ acts on determinants as 1 + c†(v) c(w), exactly, so no minors are needed.
+    """
+    for spin, index in enumerate(space.layout.spin_sets):
+        links = space.links(spin, 1)
+        rows = np.array(coefficients.T if spin else coefficients, order="C")
+        for v, w in _rank_one_factors(matrices[index]) if links.string.size else ():
+            removed = w[links.orbitals[:, None, :, 0]] @ links.gather(rows)
+            rows += links.scatter(v[links.orbitals] * removed)
+        coefficients = rows.T if spin else rows
+    return np.ascontiguousarray(coefficients)
+
+
+def rotated(expansion: Expansion, mixings: Sequence[Array], *, unitary: bool) -> Expansion:
+    """The same state in active orbitals mixed by G[old, new], one matrix per set."""
+    space, inactive, whole = space_of(expansion), expansion.inactive, []
+    for mixing in mixings:
+        whole.append(np.eye(inactive + len(mixing), dtype=complex))
+        whole[-1][inactive:, inactive:] = mixing
+    return Expansion(
+        expansion.orbitals.mixed(whole, unitary=unitary),
+        transformed(space, [np.linalg.inv(mixing) for mixing in mixings], expansion.ket),
+        transformed(space, [mixing.T for mixing in mixings], expansion.bra),
+        inactive,
+    )
+
+
+def with_inactive(expansion: Expansion, inactive: int) -> Expansion:
+    """The same state with some of its inactive orbitals counted as active."""
+    if inactive > expansion.inactive:
+        raise InputError(
+            f"the state has {expansion.inactive} uncorrelated orbital(s), and cannot be converted "
+            f"to one with {inactive}. Lower ansatz.core or ansatz.frozen."
+        )
+    if inactive == expansion.inactive:
+        return expansion
+    old, new = space_of(expansion), active_space(expansion.orbitals.layout, inactive)
+    ket, bra = (old.embedded(side, new, in_front=True) for side in (expansion.ket, expansion.bra))
+    return Expansion(expansion.orbitals, ket, bra, inactive)
+
+
+def orthonormal(expansion: Expansion) -> Expansion:
+    """The normalised ket in orthonormal orbitals, with its conjugate as the bra."""
+    layout, ket, inactive = expansion.orbitals.layout, expansion.ket, expansion.inactive
+    orbitals = expansion.orbitals
+    if orbitals.independent_bra:
+        factors = [np.linalg.qr(orbitals.ket[rows].T) for rows in layout.rows]
+        orbitals = Orbitals.of_sets(layout, [q.T[None] for q, _ in factors])
+        ket = transformed(space_of(expansion), [r[inactive:, inactive:] for _, r in factors], ket)
+        ket *= np.prod([factors[s][1].diagonal()[:inactive] for s in layout.spin_sets])
+    ket = ket / np.linalg.norm(ket)
+    return Expansion(orbitals, ket, ket.conj(), inactive)
+
+
+def orbital_overlaps(bra: Orbitals, ket: Orbitals) -> list[Array]:
+    return [bra.bra[rows] @ ket.ket[rows].T for rows in ket.layout.rows]
+
+
+def overlap(bra: Expansion, ket: Expansion) -> complex:
+    """⟨Ψ̃|Ψ′⟩ for two expansions of one layout, whose orbitals may differ."""
+    layout: Layout = ket.orbitals.layout
+    overlaps = orbital_overlaps(bra.orbitals, ket.orbitals)
+    n = ket.inactive
+    if n and min(np.linalg.svd(s[:n, :n], compute_uv=False)[-1] for s in overlaps) < 1e-4:
+        return overlap(with_inactive(bra, 0), with_inactive(ket, 0))
+    # The filled orbitals give a determinant, and leave the Schur complement to the rest.
+    active = [s[n:, n:] - s[n:, :n] @ np.linalg.solve(s[:n, :n], s[:n, n:]) for s in overlaps]
+    filled = np.prod([np.linalg.det(overlaps[s][:n, :n]) for s in layout.spin_sets])
+    return complex(filled * np.sum(bra.bra * transformed(space_of(ket), active, ket.ket)))
+
+
+def unrestricted(expansion: Expansion) -> Expansion:
+    return attrs.evolve(expansion, orbitals=expansion.orbitals.unrestricted())

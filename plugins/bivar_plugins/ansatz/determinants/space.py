@@ -1,0 +1,102 @@
+"""The determinants of a layout."""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from bivar.plugin import Array, Layout
+from bivar_plugins.ansatz.determinants.strings import Links, links, locate, occupations, strings
+
+
+@attrs.frozen
+class Space:
+    """All determinants of a layout's electrons. Coefficients are indexed [up string, down string].
+
+    A single species has one, empty, down string.
+    """
+
+    layout: Layout
+
+    @cached_property
+    def counts(self) -> tuple[tuple[int, int], ...]:
+        """(orbitals, electrons) of each spin."""
+        layout = self.layout
+        spins = [(len(layout.span(spin)), n) for spin, n in enumerate(layout.electrons)]
+        return (*spins, (0, 0))[:2]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(math.comb(*count) for count in self.counts)
+
+    @property
+    def spins(self) -> range:
+        return range(len(self.layout.electrons))
+
+    def links(self, spin: int, added: int) -> Links:
+        return links(*self.counts[spin], added)
+
+    def pair(self, spin: int, p: Array, q: Array) -> Array:
+        """The pair number of orbitals p and q of one spin."""
+        layout = self.layout
+        return layout.pairs[layout.spin_sets[spin]].start + p * self.counts[spin][0] + q
+
+    def reference(self) -> Array:
+        coefficients = np.zeros(self.shape, complex)
+        coefficients[0, 0] = 1
+        return coefficients
+
+    def ranks(self) -> Array:
+        """How many electrons each determinant has outside the reference."""
+        up, down = ((strings(size, n) >= n).sum(axis=1) for size, n in self.counts)
+        return up[:, None] + down
+
+    def orbital_sums(self, one_body: Array) -> Array:
+        """The sum of a one-body operator's diagonal over each determinant's orbitals."""
+        total = np.zeros(self.shape)
+        for spin in self.spins:
+            p = np.arange(self.counts[spin][0])
+            sums = occupations(*self.counts[spin]) @ one_body[self.pair(spin, p, p)].real
+            total += sums if spin else sums[:, None]
+        return total
+
+    def diagonal(self, h: Array, u: Array) -> Array:
+        """The energy of each determinant."""
+        total = self.orbital_sums(h)
+        filled = [occupations(*count) for count in self.counts]
+        ranges = [np.arange(size) for size, _ in self.counts]
+        own = [self.pair(spin, ranges[spin], ranges[spin]) for spin in self.spins]
+        for spin in self.spins:
+            p, q = ranges[spin][:, None], ranges[spin]
+            pairwise = (
+                u[own[spin][:, None], own[spin]] - u[self.pair(spin, p, q), self.pair(spin, q, p)]
+            )
+            sums = np.sum((filled[spin] @ pairwise.real) * filled[spin], axis=1) / 2
+            total += sums if spin else sums[:, None]
+        if len(own) == 2:
+            total += filled[0] @ u[own[0][:, None], own[1]].real @ filled[1].T
+        return total
+
+    def embedded(self, coefficients: Array, larger: "Space", *, in_front: bool = False) -> Array:
+        """The coefficients in a space whose further electrons fill further orbitals.
+
+        Those orbitals come after the occupied ones, or first if `in_front`.
+        """
+        targets, signs = [], []
+        for (size, n), (new_size, new_n) in zip(self.counts, larger.counts, strict=True):
+            position, old = 0 if in_front else n, strings(size, n)
+            extra = np.broadcast_to(position + np.arange(new_n - n), (len(old), new_n - n))
+            moved = old + (new_n - n) * (old >= position)
+            string, sign = locate(new_size, np.hstack([extra, moved]))
+            targets.append(string)
+            signs.append(sign * sign[0])  # The reference keeps its sign.
+        result = np.zeros(larger.shape, complex)
+        result[np.ix_(*targets)] = coefficients.reshape(self.shape) * np.outer(*signs)
+        return result
+
+
+def active_space(layout: Layout, inactive: int) -> Space:
+    """The determinants of the orbitals beyond the first `inactive` of each set."""
+    electrons = tuple(n - inactive for n in layout.electrons)
+    return Space(Layout(electrons, tuple(size - inactive for size in layout.sizes)))

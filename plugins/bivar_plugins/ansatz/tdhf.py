@@ -1,0 +1,91 @@
+"""Time-dependent Hartree-Fock."""
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Ansatz,
+    Array,
+    Evaluation,
+    Expansion,
+    InputError,
+    Integrals,
+    Layout,
+    Motion,
+    Orbitals,
+    State,
+    Variational,
+    evaluate_determinant,
+    hookimpl,
+)
+from bivar_plugins.ansatz.cluster.base import DoublesAnsatz
+from bivar_plugins.ansatz.determinants import brueckner, rotation
+from bivar_plugins.ansatz.determinants.space import active_space
+
+
+@attrs.frozen(kw_only=True)
+class TDHF(Ansatz):
+    """One determinant of variational orbitals. It uses as many orbitals as electrons."""
+
+    name = "tdhf"
+    promises = frozenset({"energy", "ehrenfest", "free-motion", "size-consistency"})
+
+    def orbital_counts(self, electrons: tuple[int, ...], available: int | None) -> tuple[int, ...]:
+        needed = (max(electrons),) * len(electrons) if self.restricted else electrons
+        if self.orbitals is None:
+            return needed
+        return tuple(map(min, needed, super().orbital_counts(electrons, available)))
+
+    def motion(self, layout: Layout) -> Motion:
+        return Variational.occupied_and_virtual(layout, independent_bra=False)
+
+    def reference(self, layout: Layout) -> Array:
+        return np.zeros(0, complex)
+
+    def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
+        return evaluate_determinant(integrals)
+
+    def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
+        return guess
+
+    def memory(self, layout: Layout) -> float:
+        return 64.0 * layout.pair_count
+
+    def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
+        return amplitudes
+
+    def expansion(self, state: State) -> Expansion:
+        inactive = min(state.layout.electrons)
+        ket = active_space(state.layout, inactive).reference() * np.exp(state.phase)
+        return Expansion(state.orbitals, ket, ket.conj(), inactive)
+
+    def adopt(self, source: Ansatz, state: State) -> State:
+        """The Brueckner determinant."""
+        if self.frozen > state.layout.frozen:
+            raise InputError("the state has fewer frozen orbitals than ansatz.frozen. Lower it.")
+        if isinstance(source, DoublesAnsatz):
+            orbitals, phase = source.without_singles(state), state.phase
+        else:
+            expansion = brueckner.without_singles(brueckner.expansion_for(self, source, state))
+            orbitals, phase = expansion.orbitals, np.log(expansion.ket[0, 0])
+        old = orbitals.layout
+        kets = [orbitals.ket[rows][:n] for rows, n in zip(old.rows, old.electrons, strict=False)]
+        if orbitals.independent_bra:
+            kets = [np.linalg.qr(rows.T)[0].T for rows in kets]
+        layout = Layout(old.electrons, tuple(map(len, kets)), self.frozen)
+        orbitals = Orbitals.of_sets(layout, [rows[None] for rows in kets])
+        return State(orbitals, self.reference(layout), 1j * phase.imag)
+
+    def overlap(self, bra: State, ket: State) -> complex:
+        layout, overlaps = ket.layout, rotation.orbital_overlaps(bra.orbitals, ket.orbitals)
+        spins = zip(layout.spin_sets, layout.electrons, strict=True)
+        determinants = [np.linalg.det(overlaps[index][:n, :n]) for index, n in spins]
+        return complex(np.prod(determinants) * np.exp(ket.phase - bra.phase))
+
+    def reference_weight(self, state: State) -> complex:
+        return 1.0
+
+
+@hookimpl
+def bivar_ansatz() -> type[TDHF]:
+    return TDHF
