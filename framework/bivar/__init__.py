@@ -1,0 +1,69 @@
+"""Real-time quantum dynamics of many fermions.
+
+These names, with those of `bivar.plugin` and `bivar.testing`, are the public interface. Each is
+imported on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bivar._analysis.figures import plot
+    from bivar._analysis.spectra import Spectrum, spectrum
+    from bivar._base.errors import BivarError, CalculationError, InputError
+    from bivar._files.result import Result, open_result
+    from bivar._model.fields import Field, Potential, Pulse
+    from bivar._model.registry import ansatz, basis, propagator
+    from bivar._run.initial import Initial
+    from bivar._run.simulation import Simulation, load, resume
+    from bivar._run.snapshot import Snapshot
+    from bivar._run.sweep import sweep
+
+__all__ = [
+    "BivarError",
+    "CalculationError",
+    "Field",
+    "Initial",
+    "InputError",
+    "Potential",
+    "Pulse",
+    "Result",
+    "Simulation",
+    "Snapshot",
+    "Spectrum",
+    "ansatz",
+    "basis",
+    "load",
+    "open_result",
+    "plot",
+    "propagator",
+    "resume",
+    "spectrum",
+    "sweep",
+]
+
+_HOMES = {
+    "_analysis.figures": ("plot",),
+    "_analysis.spectra": ("Spectrum", "spectrum"),
+    "_base.errors": ("BivarError", "CalculationError", "InputError"),
+    "_files.result": ("Result", "open_result"),
+    "_model.fields": ("Field", "Potential", "Pulse"),
+    "_model.registry": ("ansatz", "basis", "propagator"),
+    "_run.initial": ("Initial",),
+    "_run.simulation": ("Simulation", "load", "resume"),
+    "_run.snapshot": ("Snapshot",),
+    "_run.sweep": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("bivar")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"bivar.{module}"), name)
+    raise AttributeError(f"module 'bivar' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,172 @@
+"""What each command does. Each returns its exit status."""
+
+import contextlib
+import inspect
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._files import format as file_format
+from bivar._files.result import open_result
+from bivar._model import registry
+from bivar._run import tables, toml
+from bivar._run.progress import duration
+from bivar._run.session import Session
+from bivar._run.simulation import load
+
+
+def _changes(arguments: Namespace) -> dict[str, Any]:
+    changes = {key: toml.read_value(text) for key, text in map(toml.read_assignment, arguments.set)}
+    swaps = {f"{kind}.name": getattr(arguments, kind) for kind in ("ansatz", "propagator")}
+    return changes | {key: name for key, name in swaps.items() if name is not None}
+
+
+@contextlib.contextmanager
+def _writing(path: Path, *sources: Path) -> Iterator[None]:
+    if any(path.resolve() == source.resolve() for source in sources):
+        raise InputError(f"'{path}' is an input of this command. Choose another output.")
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot write '{path}': {reason}. Choose another output.") from None
+    print(f"Wrote {path}")
+
+
+def _summary(path: Path, began: float) -> None:
+    with file_format.opened(path) as file:
+        header, energy = file_format.read_header(file), file["energy"][...].real
+        names = [header.input[kind]["name"] for kind in registry.KINDS if kind in header.input]
+        print(f"Finished {' + '.join(names)} in {duration(time.monotonic() - began)}")
+        print(f"  Samples   {len(energy)}, to t = {file['time'][-1]:g}")
+        print(f"  Energy    {energy[0]:.10f} at the start", end="")
+        print(f", {energy[-1]:.10f} at the end" if len(energy) > 1 else "")
+        print(f"  Norm      {file['norm'][-1].real:.10f}")
+        checkpoint = file_format.read_checkpoint(file)
+        if checkpoint is not None and (kinds := checkpoint.watch["warnings"]):
+            print(f"  Warnings  {', '.join(kinds)} (stored in the result)")
+    print(f"Wrote {path}")
+
+
+def _draw(paths: list[Path], output: Path) -> None:
+    from bivar._analysis import figures
+
+    results = [open_result(path) for path in paths]
+    names = [str(result.input["ansatz"]["name"]) for result in results]
+    distinct = len(set(names)) == len(names)
+    figure = figures.plot(*results, labels=names if distinct else [path.stem for path in paths])
+    with _writing(output, *paths):
+        figure.savefig(output, dpi=130)
+
+
+def run(arguments: Namespace) -> int:
+    began = time.monotonic()
+    simulation = load(arguments.input, _changes(arguments))
+    if arguments.dry_run:
+        print(simulation.estimate())
+        return 0
+    output = arguments.output or Path(arguments.input.stem + ".h5")
+    if output.resolve() == arguments.input.resolve():
+        raise InputError(f"'{output}' is the input file. Choose another output.")
+    Session(progress=True).start(simulation, output.resolve(), force=arguments.force)
+    _summary(output, began)
+    if arguments.plot:
+        _draw([output], output.with_suffix(".png"))
+    return 0
+
+
+def resume(arguments: Namespace) -> int:
+    began = time.monotonic()
+    t_final = arguments.t_final and toml.read_value(arguments.t_final)
+    Session(progress=True).resume(arguments.result.resolve(), None, t_final)
+    _summary(arguments.result, began)
+    return 0
+
+
+def plot(arguments: Namespace) -> int:
+    _draw(arguments.results, arguments.output or arguments.results[0].with_suffix(".png"))
+    return 0
+
+
+def spectrum(arguments: Namespace) -> int:
+    from bivar._analysis import figures, spectra
+
+    path, fundamental = (
+        arguments.result,
+        arguments.fundamental and toml.read_value(arguments.fundamental),
+    )
+    found = spectra.spectrum(
+        open_result(path), arguments.kind, window=arguments.window, fundamental=fundamental
+    )
+    output = arguments.output or path.with_name(f"{path.stem}-{arguments.kind}.csv")
+    figure, picture = figures.plot_spectrum(found, arguments.axis), output.with_suffix(".png")
+    with _writing(output, path, picture):
+        found.save(output)
+    with _writing(picture, path):
+        figure.savefig(picture, dpi=130)
+    return 0
+
+
+def sweep(arguments: Namespace) -> int:
+    from bivar._run.sweep import sweep_tables
+
+    vary = {key: toml.read_values(text) for key, text in map(toml.read_assignment, arguments.vary)}
+    if len(vary) < len(arguments.vary):
+        raise InputError("--vary names one key twice. List all its values at once.")
+    base = tables.overridden(toml.read_tables(arguments.input), _changes(arguments))
+    folder = arguments.output.resolve()
+    rows = sweep_tables(
+        base, arguments.input.parent, vary, folder, arguments.workers, arguments.scheduler
+    )
+    for row in rows:
+        outcome = (
+            f"{row['file']}  E = {row['energy']:.8f}"
+            if row["status"] == "complete"
+            else row["message"]
+        )
+        print(f"{row['status']:<9}", *(f"{key}={row[key]}" for key in vary), "", outcome)
+    done = sum(row["status"] == "complete" for row in rows)
+    print(f"{done} of {len(rows)} points complete. Wrote {arguments.output / 'summary.csv'}")
+    return 0 if done == len(rows) else 1
+
+
+def plugins(arguments: Namespace) -> int:
+    for kind in registry.KINDS:
+        print(f"[{kind}]")
+        for name, entries in registry.installed(kind).items():
+            print(f"  {name}  (from {' and '.join(map(registry.origin, entries))})")
+            try:
+                cls = registry.component_class(kind, name)
+            except InputError as error:
+                print(f"      UNUSABLE: {error}")
+                continue
+            print("     ", (inspect.getdoc(cls) or "").split("\n")[0])
+            for key, field in options.option_fields(cls).items():
+                default = "" if field.default is None else f" = {field.default!r}"
+                label = f"{key} (required)" if field.default is attrs.NOTHING else key + default
+                print(f"        {label:<26} {field.metadata.get('doc', '')}")
+        print()
+    return 0
+
+
+def check(arguments: Namespace) -> int:
+    from bivar import testing
+
+    counts = dict.fromkeys(("pass", "fail", "n/a"), 0)
+    print(f"{'ansatz':<12} {'basis':<14} {'propagator':<12} outcome")
+    for cell in testing.cells(
+        ansatz=arguments.ansatz, basis=arguments.basis, propagator=arguments.propagator
+    ):
+        outcome = testing.check(cell)
+        counts[outcome.status] += 1
+        print(outcome, flush=True)
+    print(f"{counts['pass']} passed, {counts['fail']} failed, {counts['n/a']} not applicable")
+    return 1 if counts["fail"] else 0

@@ -1,0 +1,160 @@
+"""Arguments and exit status. Nothing heavy is imported until a command runs."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from bivar._base.errors import CalculationError, InputError, Interrupted, unknown
+
+STARTERS = Path(__file__).with_name("starters")
+
+
+def _add_changes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, help="a TOML input file")
+    parser.add_argument("--ansatz", metavar="NAME", help="swap the ansatz")
+    parser.add_argument("--propagator", metavar="NAME", help="swap the propagator")
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="table.key=VALUE",
+        help="change an input value",
+    )
+
+
+def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    parser = argparse.ArgumentParser(
+        prog="bivar",
+        description="Real-time quantum dynamics of many fermions.",
+        epilog="To begin: bivar example > collision.toml && bivar run collision.toml --plot",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    run = command("run", "run an input file")
+    _add_changes(run)
+    run.add_argument(
+        "-o", "--output", type=Path, help="the result; default: the input's name with .h5"
+    )
+    run.add_argument("--force", action="store_true", help="replace an existing result")
+    run.add_argument("--plot", action="store_true", help="also draw a figure beside the result")
+    run.add_argument("--dry-run", action="store_true", help="only print sizes, memory and time")
+
+    resume = command("resume", "continue a run from its last checkpoint")
+    resume.add_argument("result", type=Path)
+    resume.add_argument("--t-final", metavar="T", help="a later end time")
+
+    plot = command("plot", "draw one or more results")
+    plot.add_argument("results", type=Path, nargs="+", metavar="result")
+    plot.add_argument(
+        "-o", "--output", type=Path, help="the figure; default: the first name with .png"
+    )
+
+    spectrum = command("spectrum", "write a spectrum as CSV, and a figure beside it")
+    spectrum.add_argument("result", type=Path)
+    spectrum.add_argument("--kind", required=True, type=str.lower, choices=("absorption", "hhg"))
+    spectrum.add_argument(
+        "-o", "--output", type=Path, help="the CSV file; default: RESULT-KIND.csv"
+    )
+    spectrum.add_argument(
+        "--window", default="hann", help="hann (default), gaussian, exponential or none"
+    )
+    spectrum.add_argument(
+        "--axis", type=str.lower, choices=("ev", "hartree", "order"), help="of the figure"
+    )
+    spectrum.add_argument(
+        "--fundamental", metavar="VALUE", help="the laser's frequency or wavelength"
+    )
+
+    sweep = command("sweep", "run the product of varied values")
+    _add_changes(sweep)
+    sweep.add_argument(
+        "--vary", action="extend", nargs="+", required=True, metavar="table.key=V1,V2"
+    )
+    sweep.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
+    sweep.add_argument("--workers", type=int, help="local processes; default: one for each core")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+    command("plugins", "list the installed components and their options")
+
+    check = command("check", "run the consistency matrix")
+    for kind in ("ansatz", "basis", "propagator"):
+        check.add_argument(f"--{kind}", metavar="NAME", help=f"only this {kind}")
+
+    example = command("example", "print a starter input file")
+    names = sorted(path.stem for path in STARTERS.glob("*.toml"))
+    example.add_argument("name", nargs="?", default="collision", type=str.lower, choices=names)
+    return parser, list(commands.choices)
+
+
+class _ToStderr(logging.Handler):
+    """Looks up `sys.stderr` each time, as the progress bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser, names = _parser()
+    if argv and not argv[0].startswith("-") and argv[0] not in names:
+        raise unknown("command", argv[0], names)
+    arguments = parser.parse_args(argv)
+    if arguments.version:
+        import bivar
+
+        print("bivar", bivar.__version__)
+    elif arguments.command is None:
+        parser.print_help()
+    elif arguments.command == "example":
+        print((STARTERS / f"{arguments.name}.toml").read_text(), end="")
+    else:
+        from bivar._cli import commands
+
+        return getattr(commands, arguments.command)(arguments)
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 on success, 2 for bad input, 1 for a failure, and 128 plus the number of a signal."""
+    log, handler = logging.getLogger("bivar"), _ToStderr()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(
+            stream, "reconfigure"
+        ):  # A terminal that lacks Greek letters must not stop a run.
+            stream.reconfigure(errors="replace")
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt as stop:
+        saved = isinstance(stop, Interrupted)
+        advice = " The checkpoint is saved: continue with `bivar resume`." if saved else ""
+        print(f"bivar: {stop if saved else 'stopped.'}{advice}", file=sys.stderr)
+        return 128 + getattr(stop, "signal", 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        if os.environ.get("BIVAR_TRACEBACK"):
+            raise
+        print(f"bivar: error: {_explained(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, InputError | CalculationError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "the memory ran out. Use fewer orbitals, a smaller basis or a cheaper ansatz."
+    return f"{type(error).__name__}: {error}. Set BIVAR_TRACEBACK=1 to see where this happened."

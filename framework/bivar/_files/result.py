@@ -1,0 +1,135 @@
+"""A run's samples as NumPy arrays."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError, unknown
+from bivar._files import format as file_format
+from bivar._files.format import Checkpoint, Header
+from bivar._files.store import FileStore, MemoryStore, claimed
+from bivar._model.state import State
+
+
+class Result(Mapping[str, Array]):
+    """The samples of a run. `result.energy` is `result["energy"]`, with time as the first axis."""
+
+    def __init__(
+        self, data: Mapping[str, Array], header: Header, checkpoint: Checkpoint | None, status: str
+    ) -> None:
+        self._data = dict(data)
+        self._header = header
+        self._checkpoint = checkpoint
+        self._status = status
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._data:
+            raise KeyError(f"{unknown('dataset', name, self._data)} Others need run.observables.")
+        return self._data[name]
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(*error.args) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._data]
+
+    @property
+    def status(self) -> str:
+        """complete, stopped (by a callback), interrupted, failed, running or preparing."""
+        return self._status
+
+    @property
+    def input(self) -> dict[str, Any]:
+        """The resolved input, with every default filled in."""
+        return json.loads(json.dumps(self._header.input))
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return dict(self._header.versions)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What the basis reported, such as the rank of a low-rank interaction."""
+        return dict(self._header.facts)
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        """The values along the datasets' other axes, such as a grid's x."""
+        return dict(self._header.coordinates)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._checkpoint.watch["warnings"].values()) if self._checkpoint else []
+
+    @property
+    def state(self) -> State:
+        """The state at the end of the run."""
+        if self._checkpoint is None:
+            raise InputError("this run has no state yet. Finish it with `bivar resume`.")
+        return self._checkpoint.state
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write a result file, as `Simulation.run(path)` would have."""
+        target = Path(path).resolve()
+        with claimed(target):
+            refuse_to_replace(target, force=force)
+            store = FileStore(self._header, target, continues=False)
+            for values in zip(*self._data.values(), strict=True):
+                store.add(dict(zip(self._data, values, strict=True)))
+            store.commit(self._checkpoint, self.status)
+
+    def __repr__(self) -> str:
+        tables = self._header.input
+        parts = [
+            str(tables[kind]["name"])
+            for kind in ("ansatz", "basis", "propagator")
+            if kind in tables
+        ]
+        lines = [f"Result of {' + '.join(parts)}: {self.status}"]
+        if "time" in self:
+            lines.append(f"  {len(self.time)} sample(s), t = 0 to {self.time[-1]:g}")
+            lines.append(f"  final energy {self.energy[-1].real:.10f}")
+        lines += [f"  {name:<20} {array.shape}" for name, array in self._data.items()]
+        return "\n".join([*lines, *(f"  {warning}" for warning in self.warnings)])
+
+
+def in_memory(store: MemoryStore) -> Result:
+    names = store.rows[0] if store.rows else ()
+    data = {name: np.array([row[name] for row in store.rows]) for name in names}
+    return Result(data, store.header, store.checkpoint, store.status)
+
+
+def read_result(path: str | os.PathLike[str], rows: slice) -> Result:
+    with file_format.opened(path) as file:
+        data = {name: file[name][rows] for name in file_format.sample_names(file)}
+        header, checkpoint = file_format.read_header(file), file_format.read_checkpoint(file)
+        return Result(data, header, checkpoint, file.attrs["status"])
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result file, finished or not."""
+    return read_result(path, slice(None))
+
+
+def refuse_to_replace(path: Path, *, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(
+            f"'{path}' exists. Choose another output, continue it with `bivar resume`, or replace "
+            "it with --force (force=True)."
+        )

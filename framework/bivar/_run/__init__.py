@@ -1,0 +1,1 @@
+"""Describing, preparing and running a simulation."""

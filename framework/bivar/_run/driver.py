@@ -1,0 +1,179 @@
+"""The time loop. It composes one ansatz, one basis and one propagator, and names none."""
+
+import contextlib
+import math
+import signal
+import threading
+import time as clock
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar._base.errors import BivarError, CalculationError, InputError, Interrupted
+from bivar._dynamics.equations import EquationsOfMotion
+from bivar._files.format import Checkpoint
+from bivar._files.store import MemoryStore, StorageError
+from bivar._model.ansatz import Ansatz
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.propagator import Propagator, Step
+from bivar._run.monitors import SHORTER_STEPS, Watch
+from bivar._run.observables import Recorder
+from bivar._run.progress import Report
+from bivar._run.snapshot import Snapshot
+from bivar._run.stability import step_advice
+
+Callback = Callable[[Snapshot], Any]
+"""Called at each sample. Returning True ends the run there."""
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """What to propagate and what to record. Samples are at 0, `every`, … `last_sample × every`."""
+
+    ansatz: Ansatz
+    hamiltonian: Hamiltonian
+    propagator: Propagator | None
+    recorder: Recorder
+    every: float
+    last_sample: int
+    checkpoint_seconds: float
+
+
+@contextlib.contextmanager
+def _caught_signals() -> Iterator[list[int]]:
+    """Note the first SIGINT or SIGTERM for the loop to act on. A second one acts as usual."""
+    caught: list[int] = []
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    previous = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
+
+    def note(number: int, frame: object) -> None:
+        caught.append(number)
+        if number == signal.SIGINT:
+            signal.signal(number, previous[signal.SIGINT])
+
+    for number in numbers:
+        signal.signal(number, note)
+    try:
+        yield caught
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+class Driver:
+    """Takes a run from a checkpoint to its end. However it stops, the store is left whole."""
+
+    def __init__(self, job: Job, start: Checkpoint, store: MemoryStore) -> None:
+        self.job, self.store = job, store
+        self.initial = start.initial
+        self.equations = EquationsOfMotion(job.ansatz, job.hamiltonian, start.state.orbitals)
+        self.step = self.trusted = Step(start.time, self.equations.pack(start.state), start.dt)
+        self.samples = start.samples
+        self.watch = Watch(start.watch)
+        self._breakpoints = sorted(
+            {t for drive in job.hamiltonian.drives for t in drive.breakpoints}
+        )
+        self._next_checkpoint = clock.monotonic() + job.checkpoint_seconds
+        self._shapes: dict[str, tuple[int, ...]] = {}
+
+    def run(self, callbacks: Sequence[Callback], report: Report) -> None:
+        with _caught_signals() as signals, np.errstate(all="ignore"):
+            try:
+                status = self._loop(callbacks, report, signals)
+            except StorageError:
+                raise
+            except BaseException as error:
+                raise self._failure(error) from error.__cause__
+            self._commit(self.step, status)
+        if status == "interrupted":
+            raise Interrupted(f"stopped by a signal at t = {self.step.time:g}.", signals[0])
+
+    def _loop(self, callbacks: Sequence[Callback], report: Report, signals: list[int]) -> str:
+        job = self.job
+        while self.samples <= job.last_sample:
+            for _ in self._steps_to(self.samples * job.every):
+                if signals:
+                    return "interrupted"
+                if clock.monotonic() >= self._next_checkpoint:
+                    self._commit(self.step, "running")
+                report(self.step.time)
+            now = self._sample()
+            if self.samples == 1 and job.last_sample:
+                self._check_step(now)
+            if self.samples <= job.last_sample and (self.samples == 1 or self.store.full):
+                self._commit(self.step, "running")
+            answers = [callback(now) for callback in callbacks]
+            if any(answer is True or answer is np.True_ for answer in answers):
+                return "stopped" if self.samples <= job.last_sample else "complete"
+        return "complete"
+
+    def _steps_to(self, target: float) -> Iterator[None]:
+        """Step to the target, pausing before each step. No step crosses a field's start or end."""
+        margin = 1e-9 * self.job.every
+        inside = [t for t in self._breakpoints if self.step.time + margin < t < target - margin]
+        for end in [*inside, target]:
+            equations = self.equations
+            if self._breakpoints:
+                equations = equations.between(self.step.time, end)
+            while self.step.time < end:
+                yield
+                assert self.job.propagator is not None
+                self.step = self.job.propagator.advance(equations, self.step, end)
+                if not math.isfinite(np.vdot(self.step.vector, self.step.vector).real):
+                    raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
+
+    def _sample(self) -> Snapshot:
+        state = self.equations.unpack(self.step.vector)
+        now = Snapshot(self.step.time, state, self.initial, self.job.ansatz, self.job.hamiltonian)
+        row = self.job.recorder.row(now)
+        for name, value in row.items():
+            if self._shapes.setdefault(name, value.shape) != value.shape:
+                raise InputError(
+                    f"the observable '{name}' changed shape. Return one shape throughout."
+                )
+        self.watch.check(now, row)
+        self.store.add(row)
+        self.samples += 1
+        self.trusted = self.step
+        return now
+
+    def _advice(self, step: Step) -> str | None:
+        propagator = self.job.propagator
+        if propagator is None or not self.job.last_sample:
+            return None
+        dt = self.job.every / max(1, math.ceil(self.job.every / propagator.dt - 1e-6))
+        return step_advice(propagator, self.equations, step.time, step.vector, dt)
+
+    def _check_step(self, now: Snapshot) -> None:
+        """Warn of an unstable step at the start, unless empty orbitals make that moment stiff."""
+        occupations = [np.abs(np.linalg.eigvals(gamma)).min() for gamma in now.one_body_density]
+        if min(occupations) > 100 * now.ansatz.regularisation and (
+            advice := self._advice(self.step)
+        ):
+            self.watch.warn("step", now.time, advice)
+
+    def _failure(self, error: BaseException) -> BaseException:
+        """Save what is sound, and return the error to raise."""
+        if not self.samples:
+            return error
+        if not isinstance(error, BivarError | np.linalg.LinAlgError):
+            self._commit(self.trusted, "failed" if isinstance(error, Exception) else "interrupted")
+            return error
+        cause = str(error)
+        with contextlib.suppress(BivarError):
+            if advice := self._advice(self.trusted):
+                cause = f"{cause.removesuffix(SHORTER_STEPS).strip()} It seems that {advice}"
+        message = f"the run failed at t = {self.step.time:g}: {cause}"
+        self.watch.memory["warnings"] = {**self.watch.memory["warnings"], "failure": message}
+        self._commit(self.trusted, "failed")
+        return CalculationError(f"{message} The samples up to t = {self.trusted.time:g} are kept.")
+
+    def _commit(self, step: Step, status: str) -> None:
+        state, memory = self.equations.unpack(step.vector), dict(self.watch.memory)
+        self.store.commit(
+            Checkpoint(self.initial, state, step.time, step.dt, self.samples, memory), status
+        )
+        self._next_checkpoint = clock.monotonic() + self.job.checkpoint_seconds

@@ -1,0 +1,85 @@
+"""What a run would cost, without running it."""
+
+import math
+import time
+
+import attrs
+import numpy as np
+
+from bivar._dynamics.equations import EquationsOfMotion
+from bivar._model.motion import Variational
+from bivar._model.state import Orbitals, State
+from bivar._run.plan import Plan
+from bivar._run.progress import duration
+from bivar._run.resources import bytes_text, memory_available
+
+
+@attrs.frozen(repr=False)
+class Estimate:
+    """Sizes, bytes and seconds. The time leaves out the ground state, and assumes steps of dt."""
+
+    electrons: tuple[int, ...]
+    orbitals: tuple[int, ...]
+    basis_size: int
+    amplitudes: int
+    steps: int
+    samples: int
+    memory: float
+    seconds: float
+
+    def __repr__(self) -> str:
+        rows = {
+            "Electrons": " + ".join(map(str, self.electrons)),
+            "Orbitals": " + ".join(map(str, self.orbitals)),
+            "Basis functions": self.basis_size,
+            "Amplitudes": self.amplitudes,
+            "Steps of dt": self.steps,
+            "Samples": self.samples,
+            "Memory": f"about {bytes_text(self.memory)}, of {bytes_text(memory_available())} available",
+            "Estimated time": f"{duration(self.seconds)}, after the ground state",
+        }
+        return "\n".join(f"{name:<16} {value}" for name, value in rows.items())
+
+
+def trial_state(plan: Plan) -> State:
+    """A seeded random state of the run's size."""
+    layout, ansatz, random = plan.layout, plan.setup.ansatz, np.random.default_rng(0)
+    kets = [
+        np.linalg.qr(random.standard_normal((plan.basis.size, n)))[0].T[None] for n in layout.sizes
+    ]
+    orbitals, motion = Orbitals.of_sets(layout, kets), ansatz.motion(layout)
+    if isinstance(motion, Variational) and motion.independent_bra:
+        orbitals = orbitals.with_independent_bra()
+    amplitudes = ansatz.reference(layout)
+    noise = random.standard_normal(len(amplitudes)) * 0.3 / math.sqrt(len(amplitudes) + 1)
+    return State(orbitals, amplitudes + noise)
+
+
+def estimate(plan: Plan) -> Estimate:
+    """Times the equations of motion on a trial state."""
+    job, layout, steps, seconds = plan.job, plan.layout, 0, 0.0
+    state = trial_state(plan)
+    if job.propagator is not None and job.last_sample:
+        steps = job.last_sample * max(1, math.ceil(job.every / job.propagator.dt - 1e-6))
+        equations = EquationsOfMotion(job.ansatz, job.hamiltonian, state.orbitals)
+        vector, times = equations.pack(state), list[float]()
+        with plan.thread_budget():
+            while len(times) < 2 or sum(times[1:]) < 0.1:
+                began = time.perf_counter()
+                equations.rate(0.0, vector)
+                times.append(time.perf_counter() - began)
+        seconds = float(np.median(times[1:])) * (
+            steps * job.propagator.evaluations + 2 * job.last_sample
+        )
+    sizes = layout.unrestricted().sizes
+    count = len(state.amplitudes)
+    return Estimate(
+        layout.electrons,
+        sizes,
+        plan.basis.size,
+        count,
+        steps,
+        job.last_sample + 1,
+        plan.memory,
+        seconds,
+    )

@@ -1,0 +1,90 @@
+"""The description of an initial state."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._base.formula import Function
+from bivar._base.options import option
+from bivar._files.result import Result
+from bivar._model import registry
+from bivar._model.ansatz import Ansatz
+from bivar._run import components
+
+
+@attrs.frozen(kw_only=True)
+class AddedElectron:
+    spin: str = option(options.choice(*options.SPINS), "up or down")
+    orbital: Function = option(options.formula("x", "y", "z", "r"), "a formula in x, y, z and r")
+
+
+def _added(value: Any) -> AddedElectron:
+    if isinstance(value, AddedElectron):
+        return value
+    given = options.known_keys(value, ("spin", "orbital"), "key")
+    if len(given) < 2:
+        raise options.expected('both keys, as in { spin = "up", orbital = "exp(-x**2)" }', value)
+    return AddedElectron(**given)
+
+
+def _ansatz(value: Any) -> Ansatz | type:
+    if isinstance(value, Ansatz | Mapping):
+        return components.reader("ansatz")(value)
+    return registry.component_class("ansatz", value)
+
+
+def _saved(value: Any) -> Result | Path:
+    if not isinstance(value, Result | str | os.PathLike):
+        raise options.expected("the name of a result file", value)
+    return value if isinstance(value, Result) else Path(value)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Initial:
+    """How to prepare the state at t = 0. The steps happen in the order of the options."""
+
+    ansatz: Ansatz | type | None = option(
+        _ansatz, "find the ground state with this ansatz; a name takes the run's options", None
+    )
+    total_spin: float | None = option(options.not_negative, "S of that ground state", None)
+    state: Result | Path | None = option(
+        _saved, "start from the last state of this result, in place of a ground state", None
+    )
+    add_electron: AddedElectron | None = option(_added, "a table with spin and orbital", None)
+    solve_amplitudes: bool = option(
+        options.flag, "after converting, solve the stationary amplitudes in those orbitals", False
+    )
+    kick: tuple[float, ...] | None = option(options.vector, "k: orbitals times exp(i k·r)", None)
+
+    def __attrs_post_init__(self) -> None:
+        if self.state is not None and (self.ansatz is not None or self.total_spin is not None):
+            raise InputError(
+                "a saved 'state' needs no ground state. Remove 'ansatz' and 'total_spin'."
+            )
+
+
+def ground_state_ansatz(initial: Initial, propagated: Ansatz) -> Ansatz:
+    """The ansatz that finds the ground state."""
+    source = initial.ansatz or propagated
+    if isinstance(source, type):
+        source = options.build(
+            source, registry.shared_options(source, options.options_of(propagated)), "ansatz"
+        )
+    assert isinstance(source, Ansatz)
+    if initial.total_spin is None:
+        return source
+    if "total_spin" not in options.option_fields(type(source)):
+        able = [
+            n
+            for n, c in registry.working_classes("ansatz").items()
+            if "total_spin" in options.option_fields(c)
+        ]
+        raise InputError(
+            f"{source.name} cannot choose initial.total_spin. Set initial.ansatz to {' or '.join(able)}."
+        )
+    return attrs.evolve(source, total_spin=initial.total_spin)  # type: ignore[call-arg]

@@ -1,0 +1,132 @@
+"""Watching a run for signs that its numbers have stopped meaning anything."""
+
+import logging
+import math
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from bivar._base.errors import CalculationError
+from bivar._files.format import Row
+from bivar._model.fields import is_on
+from bivar._model.motion import Variational
+from bivar._run.snapshot import Snapshot
+
+SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
+
+OVERLAP_WARNING, OVERLAP_STOP = 1e-4, 0.05
+DRIFT_WARNING, DRIFT_STOP = 1e-4, 0.5
+"""In hartree, or in tenths of the energy where that is more."""
+LARGE_AMPLITUDE = 20.0
+SMALL_WEIGHT = 0.2
+GAP_SHRINKAGE, SMALL_GAP = 0.02, 1e-7
+EDGE_ELECTRONS = 1e-3
+
+
+class Watch:
+    """Checks each sample. Each kind of warning is given once, and `memory` survives a resume."""
+
+    def __init__(self, memory: Mapping[str, Any] | None = None) -> None:
+        self.memory: dict[str, Any] = {"warnings": {}, **(memory or {})}
+
+    def warn(self, kind: str, time: float, message: str) -> None:
+        if kind not in self.memory["warnings"]:
+            text = f"Warning at t = {time:g}: {message}"
+            self.memory["warnings"] = {**self.memory["warnings"], kind: text}
+            logging.getLogger("bivar").warning("%s", text)
+
+    def check(self, now: Snapshot, row: Row) -> None:
+        """Warn, or raise a CalculationError if the sample is beyond use."""
+        if not (np.isfinite(row["energy"]) and np.isfinite(row["norm"])):
+            raise CalculationError(f"the energy or the norm is not finite. {SHORTER_STEPS}")
+        if now.basis.absorption is None:
+            self._overlaps(now, row)
+            self._energy(now)
+            self._edge(now)
+        self._amplitudes(now, row)
+        self._p_space(now)
+
+    def _judge(
+        self, kind: str, now: Snapshot, error: float, limits: tuple[float, float], what: str
+    ) -> None:
+        if error > limits[1]:
+            raise CalculationError(f"{what} by {error:.1e}. {SHORTER_STEPS}")
+        if error > limits[0]:
+            self.warn(kind, now.time, f"{what} by {error:.1e}. {SHORTER_STEPS}")
+
+    def _overlaps(self, now: Snapshot, row: Row) -> None:
+        error = max(now.state.orbitals.overlap_error(), float(abs(row["norm"] - 1)))
+        if self.memory.setdefault("first_overlap_error", error) < OVERLAP_WARNING / 10:
+            what = "the norm or the orbitals' biorthogonality is off"
+            self._judge("overlap", now, error, (OVERLAP_WARNING, OVERLAP_STOP), what)
+
+    def _energy(self, now: Snapshot) -> None:
+        absorbed_before = self.memory["first_overlap_error"] >= OVERLAP_WARNING / 10
+        if "energy" not in now.ansatz.promises or absorbed_before:
+            return
+        drives = now.hamiltonian.drives
+        quiet_since = max(
+            (d.breakpoints[-1] for d in drives if d.breakpoints[0] <= now.time), default=0.0
+        )
+        if any(is_on(drive, now.time) for drive in drives):
+            return
+        if self.memory.get("quiet_since") != quiet_since:
+            self.memory |= {
+                "quiet_since": quiet_since,
+                "energy": [now.energy.real, now.energy.imag],
+            }
+        start = complex(*self.memory["energy"])
+        scale = max(1.0, abs(start) / 10)
+        limits = DRIFT_WARNING * scale, DRIFT_STOP * scale
+        self._judge(
+            "energy",
+            now,
+            abs(now.energy - start),
+            limits,
+            "with no field on, the energy has drifted",
+        )
+
+    def _edge(self, now: Snapshot) -> None:
+        mesh = now.basis.mesh
+        if mesh is None or "edge" in self.memory["warnings"]:
+            return
+        count = float(np.sum((now.density.real * mesh.weights)[:, mesh.edge]))
+        if count > EDGE_ELECTRONS:
+            self.warn(
+                "edge",
+                now.time,
+                f"{count:.1e} electrons are at the edge of the box, and will wrap around. "
+                "Enlarge basis.box, or add basis.absorber.",
+            )
+
+    def _amplitudes(self, now: Snapshot, row: Row) -> None:
+        remedy = "Compare with mctdhf, or let the orbitals adapt (oatdccd) if they are fixed."
+        if (largest := np.abs(now.state.amplitudes).max(initial=0)) > LARGE_AMPLITUDE:
+            self.warn("amplitudes", now.time, f"an amplitude has grown to {largest:.0f}. {remedy}")
+        weight = abs(row.get("reference_weight", 1))
+        if weight < SMALL_WEIGHT and "reference_weight" in now.ansatz.observables:
+            message = f"the reference determinant's weight has fallen to {weight:.2g}. {remedy}"
+            self.warn("reference", now.time, message)
+
+    def _p_space(self, now: Snapshot) -> None:
+        layout = now.state.layout
+        motion, gap = now.ansatz.motion(layout), math.inf
+        if not isinstance(motion, Variational):
+            return
+        gammas = [sum(now.one_body_density) / 2] if layout.restricted else now.one_body_density
+        for gamma, groups in zip(gammas, motion.groups(layout), strict=True):
+            values = [np.linalg.eigvals(gamma[g, g]) for g in groups] if len(groups) > 1 else []
+            for first, second in combinations(values, 2):
+                gap = min(gap, float(np.abs(first[:, None] - second).min()))
+        if gap < math.inf and gap < max(
+            GAP_SHRINKAGE * self.memory.setdefault("gap", gap), SMALL_GAP
+        ):
+            self.warn(
+                "p-space",
+                now.time,
+                f"occupations in two groups of orbitals are within {gap:.1e}, so the P-space "
+                "equations are nearly singular. Use the adaptive propagator, and compare with "
+                "mctdhf without a core.",
+            )

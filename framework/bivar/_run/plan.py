@@ -1,0 +1,295 @@
+"""Checking a setup as a whole, before any costly work, and preparing its initial state."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar._base import options
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+from bivar._base.threads import thread_count, threads
+from bivar._dynamics.equations import lacking
+from bivar._files.result import Result, read_result
+from bivar._model import registry
+from bivar._model.ansatz import Adopts, Ansatz, Embeds
+from bivar._model.basis import Basis
+from bivar._model.hamiltonian import Hamiltonian, along_axes
+from bivar._model.layout import Layout
+from bivar._model.motion import Fixed
+from bivar._model.propagator import Propagator
+from bivar._model.state import Orbitals, State
+from bivar._run import components, resources, transitions
+from bivar._run.driver import Job
+from bivar._run.initial import ground_state_ansatz
+from bivar._run.observables import recorder
+from bivar._run.setup import Setup, sampling
+from bivar._stationary.ground_state import ground_state
+
+
+def obstacle(propagator: type, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
+    """Why a kind of propagator cannot run this ansatz on this basis, or None if it can."""
+    assert issubclass(propagator, Propagator)
+    reasons = (lacking(need, ansatz, basis, layout) for need in sorted(propagator.needs))
+    return next(filter(None, reasons), None)
+
+
+def carrying(basis: Basis, species: int) -> Basis:
+    """The basis, wrapped if it has too few spin species, as the input contract says."""
+    return basis if basis.species >= species else registry.basis("spin-product", spatial=basis)
+
+
+def layout_of(
+    ansatz: Ansatz, basis: Basis, electrons: tuple[int, ...], added: tuple[int, ...] = (0, 0)
+) -> Layout:
+    """The ansatz's layout for these electrons, with one orbital for each added one."""
+    layout = ansatz.layout(
+        electrons[: 2 if electrons[1] else 1], basis.size if basis.finite else None
+    )
+    if any(added):
+        if ansatz.restricted or (layout.frozen and not electrons[1] and added[1]):
+            raise InputError(
+                "after an electron is added, the spins have separate orbitals. Remove "
+                "ansatz.restricted" + (" and ansatz.frozen." if layout.frozen else ".")
+            )
+        layout, species = layout.unrestricted(), 2 if electrons[1] + added[1] else 1
+        grown = [
+            tuple(np.add((*own, 0)[:2], added).tolist()[:species])
+            for own in (layout.electrons, layout.sizes)
+        ]
+        layout = Layout(grown[0], grown[1], layout.frozen)
+    if max(layout.sizes) > basis.size:
+        raise InputError(
+            f"{max(layout.sizes)} orbitals of one spin do not fit in {basis.size} basis functions. "
+            "Lower ansatz.orbitals or system.electrons, or enlarge the basis."
+        )
+    return layout
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """A setup, resolved. `resumed` is the layout of a checkpoint, which needs no preparing."""
+
+    setup: Setup
+    resumed: Layout | None = None
+
+    @cached_property
+    def saved(self) -> Result | None:
+        state = self.setup.initial.state
+        return state if state is None or isinstance(state, Result) else read_result(state, slice(0))
+
+    @cached_property
+    def electrons(self) -> tuple[int, ...]:
+        """The electrons that the orbital counts refer to."""
+        given = self.setup.electrons
+        if self.resumed or self.saved is None:
+            if (found := given or self.setup.basis.electrons) is None:
+                raise InputError("system.electrons is missing. Add it, as in { up = 2, down = 2 }.")
+            return found
+        present = (*self.saved.state.layout.electrons, 0)[:2]
+        written = options.per_spin(self.saved.input["system"]["electrons"])
+        if given not in (None, present, written):
+            raise InputError(
+                f"initial.state has {present} electrons, not {given}. Remove system.electrons."
+            )
+        return given or present
+
+    @cached_property
+    def source(self) -> Ansatz:
+        """The ansatz of the ground state or the saved state."""
+        if self.saved is None:
+            return ground_state_ansatz(self.setup.initial, self.setup.ansatz)
+        table = {k: v for k, v in self.saved.input["ansatz"].items() if not isinstance(v, dict)}
+        own = type(self.setup.ansatz)
+        if "name" not in table and self.saved.input["ansatz"]["name"]["python"] != own.__name__:
+            raise InputError(
+                "initial.state has an ansatz that is not installed. Run it with the same class."
+            )
+        return components.reader("ansatz")({"name": own} | table)
+
+    @cached_property
+    def source_layout(self) -> Layout:
+        if self.saved is not None:
+            return self.saved.state.layout
+        return layout_of(self.source, self.setup.basis, self.electrons)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The layout of the propagated state."""
+        if self.resumed:
+            return self.resumed
+        ansatz, basis, start = self.setup.ansatz, self.setup.basis, self.source_layout
+        added = np.subtract((*start.electrons, 0)[:2], self.electrons)
+        if self.saved is not None and ansatz.orbitals is None and not basis.finite:
+            sizes = np.subtract((*start.unrestricted().sizes, 0)[:2], added)
+            ansatz = attrs.evolve(ansatz, orbitals=tuple(sizes.tolist()))
+        if electron := self.setup.initial.add_electron:
+            added[options.SPINS.index(electron.spin)] += 1
+        layout = layout_of(ansatz, basis, self.electrons, tuple(added.tolist()))
+        if layout.restricted and not start.restricted:
+            if ansatz.restricted:
+                raise InputError(
+                    "the initial state's spins have separate orbitals. Remove ansatz.restricted."
+                )
+            return layout.unrestricted()
+        return layout
+
+    @cached_property
+    def basis(self) -> Basis:
+        return carrying(self.setup.basis, len(self.layout.electrons))
+
+    @property
+    def _stages(self) -> list[tuple[Ansatz, Layout]]:
+        earlier = [] if self.resumed else [(self.source, self.source_layout)]
+        return [(self.setup.ansatz, self.layout), *earlier]
+
+    @cached_property
+    def memory(self) -> float:
+        return max(
+            resources.require_memory(ansatz, self.basis, layout) for ansatz, layout in self._stages
+        )
+
+    @cached_property
+    def job(self) -> Job:
+        """The job for the driver. Making it runs every check."""
+        setup, _ = self.setup, self.memory
+        hamiltonian = Hamiltonian(self.basis, setup.fields)
+        every, last = sampling(setup)
+        if last:
+            self._check_motion()
+        self._probe(hamiltonian)
+        if not self.resumed:
+            self._check_initial()
+        observed = recorder(
+            setup.ansatz,
+            self.basis,
+            requested=setup.observables,
+            omitted=setup.omit,
+            own=setup.extra or {},
+            driven=bool(setup.fields or setup.initial.kick),
+            radius=setup.ionisation_radius,
+        )
+        if last * every < setup.t_final * (1 - 1e-9):
+            logging.getLogger("bivar").warning(
+                "Notice: samples fall on multiples of run.every, so the run ends at t = %g.",
+                last * every,
+            )
+        return Job(
+            setup.ansatz,
+            hamiltonian,
+            setup.propagator,
+            observed,
+            every,
+            last,
+            setup.checkpoint_seconds,
+        )
+
+    def _check_motion(self) -> None:
+        ansatz, propagator = self.setup.ansatz, self.setup.propagator
+        assert propagator is not None
+        if reason := obstacle(type(propagator), ansatz, self.basis, self.layout):
+            classes = registry.working_classes("propagator")
+            able = [
+                n
+                for n, cls in classes.items()
+                if not obstacle(cls, ansatz, self.basis, self.layout)
+            ]
+            raise InputError(
+                f"the {propagator.name} propagator cannot run this: {reason}. These can: {', '.join(able)}."
+            )
+        if self.basis.absorption is not None and isinstance(ansatz.motion(self.layout), Fixed):
+            able = [
+                name
+                for name, other in self._other_ansatzes()
+                if not isinstance(other.motion(self.layout), Fixed)
+            ]
+            raise InputError(
+                f"an absorber acts on moving orbitals, and {ansatz.name}'s are fixed. Remove "
+                f"basis.absorber, or use one of: {', '.join(able)}."
+            )
+
+    def _other_ansatzes(self) -> Iterator[tuple[str, Any]]:
+        for name, cls in registry.working_classes("ansatz").items():
+            with contextlib.suppress(InputError):
+                yield name, options.build(cls, {}, "ansatz")
+
+    def _probe(self, hamiltonian: Hamiltonian) -> None:
+        """Evaluate every formula once, and each field across the run."""
+        orbital = Orbitals(Layout((1,), (1,)), np.ones((1, 1, self.basis.size), complex))
+        hamiltonian.integrals(0.0, orbital)
+        _ = self.basis.absorption
+        for time in np.linspace(0, self.setup.t_final, 101) if self.setup.fields else ():
+            hamiltonian.electric_field(float(time))
+
+    def _check_initial(self) -> None:
+        initial, target = self.setup.initial, self.setup.ansatz
+        if initial.kick:
+            along_axes(self.basis, initial.kick, "initial.kick")
+        if (
+            initial.add_electron
+            and self._added_orbital.any()
+            and not isinstance(self.source, Embeds)
+        ):
+            raise InputError(
+                f"{self.source.name} cannot add an electron. Set initial.ansatz to one that can."
+            )
+        correlated = self.source.amplitude_count(self.source_layout) > 0
+        if correlated and type(self.source) is not type(target) and not isinstance(target, Adopts):
+            raise InputError(
+                f"{target.name} cannot start from a {self.source.name} state. Start from its own, or tdhf."
+            )
+        if self.saved is not None:
+            axes = self.basis.mesh.axes if self.basis.mesh else {}
+            theirs = self.saved.coordinates
+            moved = any(not np.array_equal(x, theirs.get(name)) for name, x in axes.items())
+            if moved or self.saved.state.orbitals.ket.shape[1] != self.basis.size:
+                raise InputError(
+                    "initial.state belongs to another basis. Use the [basis] of that run."
+                )
+
+    @cached_property
+    def _added_orbital(self) -> Array:
+        electron, key = self.setup.initial.add_electron, "initial.add_electron.orbital"
+        assert electron is not None
+        if self.basis.space is None:
+            raise InputError(
+                f"{key} cannot be sampled on a {self.setup.basis.name} basis. Remove it."
+            )
+        orbital = self.basis.space.orbital(electron.orbital, key)
+        if not 1e-100 < np.abs(orbital).max() < 1e100:
+            raise InputError(f"{key} is zero, or huge, throughout the basis. Move or rescale it.")
+        return orbital
+
+    def thread_budget(self) -> contextlib.AbstractContextManager[None]:
+        large = any(
+            resources.threads_pay(ansatz, self.basis, layout) for ansatz, layout in self._stages
+        )
+        return threads(thread_count() if large else 1)
+
+    def initial_state(self, ground: State | None = None) -> State:
+        """The state at t = 0. `ground` is the source's ground state, if that is known."""
+        initial, target, hamiltonian = (
+            self.setup.initial,
+            self.setup.ansatz,
+            Hamiltonian(self.basis),
+        )
+        if self.saved is not None:
+            state = self.saved.state
+        else:
+            state = ground or ground_state(self.source, self.basis, self.source_layout)
+        if electron := initial.add_electron:
+            spin = options.SPINS.index(electron.spin)
+            state = transitions.with_electron(self.source, state, spin, self._added_orbital)
+        state = transitions.converted(self.source, state, target, self.basis, self.layout)
+        if initial.solve_amplitudes:
+            amplitudes = target.solve(
+                hamiltonian.integrals(0.0, state.orbitals), state.amplitudes, 1e-11
+            )
+            state = attrs.evolve(state, amplitudes=amplitudes)
+        if initial.kick:
+            state = transitions.kicked(self.basis, state, np.array(initial.kick))
+        return state

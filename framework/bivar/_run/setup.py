@@ -1,0 +1,98 @@
+"""Everything that defines a run, with each value checked on its own."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._base.options import option
+from bivar._base.units import quantity
+from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
+from bivar._model.fields import Drive, read_drive
+from bivar._model.propagator import Propagator
+from bivar._run import components
+from bivar._run.initial import Initial
+from bivar._run.observables import built_in_names, own_observables
+
+RUN_KEYS = (
+    "t_final",
+    "every",
+    "checkpoint_seconds",
+    "observables",
+    "omit",
+    "extra",
+    "ionisation_radius",
+)
+_MOST_SAMPLES, _MOST_STEPS = 1e8, 1e11
+
+
+def _electrons(value: Any) -> tuple[int, int]:
+    up, down = options.per_spin(value)
+    if not up:
+        raise options.expected("at least one spin-up electron (call the only spin 'up')", value)
+    return up, down
+
+
+def _initial(value: Any) -> Initial:
+    return value if isinstance(value, Initial) else options.build(Initial, value, "initial")
+
+
+def _drives(value: Any) -> tuple[Drive, ...]:
+    return tuple(map(read_drive, value if options.is_list(value) else [value]))
+
+
+def _propagator(value: Any) -> Propagator | None:
+    return None if value is None else components.reader("propagator")(value)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Setup:
+    basis: Basis = attrs.field(converter=components.reader("basis"))
+    ansatz: Ansatz = attrs.field(converter=components.reader("ansatz"))
+    propagator: Propagator | None = attrs.field(converter=_propagator, default=None)
+    initial: Initial = attrs.field(converter=_initial, factory=Initial)
+    fields: tuple[Drive, ...] = attrs.field(converter=_drives, default=())
+    electrons: tuple[int, int] | None = option(
+        _electrons, "(up, down); a molecule or a saved state brings its own", None
+    )
+    t_final: float = option(quantity("time", options.not_negative), "when the run ends", 0.0)
+    every: float | None = option(
+        quantity("time", options.positive),
+        "the time between samples; default: about 100 in all",
+        None,
+    )
+    checkpoint_seconds: float = option(options.not_negative, "wall time between checkpoints", 60.0)
+    observables: tuple[str, ...] = option(built_in_names, "further built-in observables", ())
+    omit: tuple[str, ...] = option(built_in_names, "usual observables to leave out", ())
+    extra: Mapping[str, Any] | None = option(
+        own_observables, "your own observables: names with formulas or functions", None
+    )
+    ionisation_radius: float | None = option(
+        options.positive, "electrons beyond this distance from the origin count as ionised", None
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if not self.t_final:
+            return
+        if self.propagator is None:
+            raise InputError("t_final needs a propagator. Add one, with a name and dt.")
+        if self.t_final / self.propagator.dt > _MOST_STEPS and self.propagator.order:
+            raise InputError(f"t_final / dt is over {_MOST_STEPS:.0e} steps. Raise propagator.dt.")
+        if self.every is not None and not 1 - 1e-9 <= self.t_final / self.every <= _MOST_SAMPLES:
+            raise InputError(
+                f"every = {self.every:g} must give between 1 and {_MOST_SAMPLES:.0e} samples by "
+                f"t_final = {self.t_final:g}. Change one of them."
+            )
+
+
+def sampling(setup: Setup) -> tuple[float, int]:
+    """The time between samples, and the number of the last sample."""
+    if not setup.t_final or setup.propagator is None:
+        return setup.every or 1.0, 0
+    count = max(1, math.ceil(min(100, setup.t_final / setup.propagator.dt) - 1e-6))
+    every = setup.every or setup.t_final / count
+    return every, math.floor(setup.t_final / every * (1 + 1e-12) + 1e-9)

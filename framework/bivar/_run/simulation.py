@@ -1,0 +1,106 @@
+"""The Python interface to a run."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bivar._base import options
+from bivar._base.errors import BivarError, CalculationError
+from bivar._files.result import Result, in_memory, open_result
+from bivar._files.store import MemoryStore
+from bivar._run import components, tables, toml
+from bivar._run.driver import Callback
+from bivar._run.estimate import Estimate, estimate
+from bivar._run.initial import ground_state_ansatz
+from bivar._run.plan import Plan
+from bivar._run.session import Session, header_of
+from bivar._run.setup import Setup
+
+
+@contextlib.contextmanager
+def _with_partial_result(read: Callable[[], Result]) -> Iterator[None]:
+    try:
+        yield
+    except CalculationError as error:
+        with contextlib.suppress(BivarError):
+            error.result = read()
+        raise
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Simulation(Setup):
+    """One basis, one ansatz and one propagator, with an initial state and fields.
+
+    A component is an object, a name, or a dict with a name and options. docs/python.md lists the
+    arguments, which are those of an input file.
+    """
+
+    def run(
+        self,
+        output: str | os.PathLike[str] | None = None,
+        *,
+        force: bool = False,
+        callbacks: Sequence[Callback] = (),
+        progress: bool = False,
+    ) -> Result:
+        """Run it. With `output`, samples and checkpoints also stream to that file."""
+        session = Session(callbacks=callbacks, progress=progress)
+        if output is not None:
+            with _with_partial_result(lambda: open_result(output)):
+                session.start(self, Path(output).resolve(), force=force)
+            return open_result(output)
+        plan = Plan(self)
+        store = MemoryStore(header_of(plan))
+        with _with_partial_result(lambda: in_memory(store)):
+            session.in_store(plan, store)
+        return in_memory(store)
+
+    def replace(self, **changes: Any) -> "Simulation":
+        """A copy with other arguments. A component swapped by name keeps the options it shares."""
+        options.known_keys(changes, options.option_fields(Setup), "argument")
+        if isinstance(changes.get("ansatz"), str | type) and self.initial.ansatz is not None:
+            pinned = ground_state_ansatz(attrs.evolve(self.initial, total_spin=None), self.ansatz)
+            changes.setdefault("initial", attrs.evolve(self.initial, ansatz=pinned))
+        for kind in ("ansatz", "propagator"):
+            old = getattr(self, kind)
+            if isinstance(changes.get(kind), str | type) and old is not None:
+                table = {"name": type(old), **options.options_of(old)}
+                changes[kind] = components.swapped(kind, table, changes[kind])
+        return attrs.evolve(self, **changes)
+
+    def estimate(self) -> Estimate:
+        """Check the input, and estimate the sizes, memory and time without running."""
+        return estimate(Plan(self))
+
+
+def from_tables(given: Any, folder: Path) -> Simulation:
+    arguments = tables.setup_arguments(given, folder)
+    return options.build(Simulation, arguments, "run", {"electrons": "system"})
+
+
+def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Simulation:
+    """The simulation of an input file. `changes` maps "table.key" to values, as `--set` does."""
+    return from_tables(tables.overridden(toml.read_tables(path), changes or {}), Path(path).parent)
+
+
+def resume(
+    path: str | os.PathLike[str],
+    simulation: Simulation | None = None,
+    *,
+    t_final: float | str | None = None,
+    callbacks: Sequence[Callback] = (),
+    progress: bool = False,
+) -> Result:
+    """Go on from a result's last checkpoint, to its own end or to a later `t_final`.
+
+    A run that was built from Python functions or classes needs its `simulation` again.
+    """
+    with _with_partial_result(lambda: open_result(path)):
+        Session(callbacks=callbacks, progress=progress).resume(
+            Path(path).resolve(), simulation, t_final
+        )
+    return open_result(path)

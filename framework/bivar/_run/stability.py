@@ -1,0 +1,40 @@
+"""Whether a time step is too long for a propagator."""
+
+import math
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._model.propagator import Equations, Propagator, Rate
+
+
+def fastest_frequency(rate: Rate, time: float, vector: Array) -> float:
+    """The spectral radius of the rate's Jacobian, by power iteration on finite differences."""
+    direction = np.random.default_rng(0).standard_normal(2 * len(vector)).view(complex)
+    here, growth, length = rate(time, vector), [], 1e-7
+    for _ in range(24):
+        direction *= length / np.linalg.norm(direction)
+        direction = rate(time, vector + direction) - here
+        growth.append(np.linalg.norm(direction) / length)
+        if not 0 < growth[-1] < math.inf:
+            return 0.0
+    return float(np.exp(np.mean(np.log(growth[-8:]))))
+
+
+def step_advice(
+    propagator: Propagator, equations: Equations, time: float, vector: Array, dt: float
+) -> str | None:
+    """A sentence that names a stable step, if steps of `dt` are not."""
+    limit = propagator.stability_limit(equations)
+    if limit is None:
+        return None
+    frequency = fastest_frequency(limit[0], time, vector)
+    if not frequency * dt > limit[1]:
+        return None
+    safe = 0.5 * limit[1] / frequency
+    unit = 10 ** math.floor(math.log10(safe))
+    return (
+        f"the time step {dt:g} is too large for the {propagator.name} propagator, as the fastest "
+        f"motion has a frequency near {frequency:.3g}. Set propagator.dt = {safe // unit * unit:g} "
+        "or less."
+    )

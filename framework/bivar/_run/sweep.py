@@ -1,0 +1,215 @@
+"""Parameter scans, on local processes or on Dask."""
+
+import contextlib
+import csv
+import hashlib
+import itertools
+import json
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from bivar._base import options
+from bivar._base.errors import BivarError, InputError
+from bivar._files.result import read_result
+from bivar._files.store import claimed
+from bivar._run import tables, toml
+from bivar._run.executors import Runner, runner_for
+from bivar._run.plan import Plan
+from bivar._run.session import Session
+from bivar._run.setup import Setup
+from bivar._run.simulation import Simulation, from_tables
+
+
+class _Task(NamedTuple):
+    """One result file to bring to completion, perhaps from the ground state in another."""
+
+    setup: Setup
+    path: Path
+    ground: Path | None = None
+
+
+def _complete(task: _Task) -> str | None:
+    """Start or resume a task in a worker. Return why it failed, or None."""
+    try:
+        ground = read_result(task.ground, slice(0)).state if task.ground else None
+        if task.path.exists():
+            Session().resume(task.path, task.setup, ground=ground)
+        else:
+            Session().start(task.setup, task.path, force=False, ground=ground)
+    except Exception as error:  # Whatever one point does, the others go on.
+        return str(error) if isinstance(error, BivarError) else f"{type(error).__name__}: {error}"
+    return None
+
+
+def _digest(setup: Setup, *more: object) -> str:
+    """A name for all that a setup computes, given what stands for its Python objects."""
+    resolved, attachments = tables.portable(setup)
+    del resolved["run"]["checkpoint_seconds"]
+    digest = hashlib.sha256(json.dumps([resolved, *more], sort_keys=True).encode())
+    for content in attachments.values():
+        digest.update(content.encode() if isinstance(content, str) else content.tobytes())
+    return digest.hexdigest()[:12]
+
+
+def _finished(path: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return read_result(path, slice(0)).status == "complete"
+    return False
+
+
+@attrs.define
+class _Point:
+    values: dict[str, Any]
+    task: _Task | None = None
+    ground: _Task | None = None
+    memory: float = 0.0
+    error: str | None = None
+
+
+def _point(
+    base: tables.Tables, origin: Path, folder: Path, values: dict[str, Any], marks: dict[str, int]
+) -> _Point:
+    try:
+        setup = from_tables(tables.overridden(base, values), origin)
+        plan = Plan(setup)
+        memory = plan.memory
+    except InputError as error:
+        return _Point(values, error=str(error))
+    ground = None
+    if setup.initial.state is None:
+        alone = Setup(
+            basis=setup.basis, ansatz=plan.source, electrons=plan.electrons, omit=("density",)
+        )
+        relevant = {
+            k: n
+            for k, n in marks.items()
+            if k.split(".")[0] in ("system", "basis", "ansatz", "initial")
+        }
+        ground = _Task(alone, folder / f"ground-{_digest(alone, relevant)}.h5")
+    task = _Task(
+        setup, folder / f"point-{_digest(setup, marks)}.h5", ground.path if ground else None
+    )
+    return _Point(values, task, ground, memory)
+
+
+def _run_missing(runner: Runner, tasks: Sequence[_Task], what: str) -> dict[Path, str]:
+    """Complete the tasks that are not complete. Return the errors by file."""
+    missing = list({task.path: task for task in tasks if not _finished(task.path)}.values())
+    errors, log = {}, logging.getLogger("bivar")
+    for count, (task, error) in enumerate(runner(_complete, missing), start=1):
+        log.info(
+            "%s %d of %d: %s %s",
+            what,
+            count,
+            len(missing),
+            task.path.name,
+            "failed" if error else "done",
+        )
+        errors |= {task.path: error} if error else {}
+    return errors
+
+
+def _row(point: _Point) -> dict[str, Any]:
+    """The varied values, the outcome, and the real part of each small observable at the end."""
+    row = {**point.values, "status": "failed", "file": ""}
+    warnings: list[str] = []
+    if point.task is not None and point.task.path.exists():
+        with contextlib.suppress(InputError):
+            last = read_result(point.task.path, slice(-1, None))
+            row |= {
+                "status": "failed" if point.error else last.status,
+                "file": point.task.path.name,
+            }
+            warnings = last.warnings
+            for name, value in last.items():
+                if value.ndim == 1:
+                    row[name] = float(value[0].real)
+                elif value.ndim == 2 and value.size <= 3:
+                    row |= {f"{name}_{n}": float(x.real) for n, x in enumerate(value[0])}
+    return row | {"message": point.error or " ".join(warnings)}
+
+
+def sweep(
+    simulation: Simulation | str | os.PathLike[str],
+    vary: Mapping[str, Sequence[Any]],
+    folder: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    client: Any = None,
+) -> list[dict[str, Any]]:
+    """Run the product of the varied values, and return the rows of `folder/summary.csv`.
+
+    `simulation` may be an input file. `vary` maps "table.key" to values. `client` is a Dask client
+    or a scheduler's address; without it, `workers` local processes share the cores. Points that
+    `folder` already holds are kept, and unfinished ones resumed.
+    """
+    if isinstance(simulation, Simulation):
+        base, origin = tables.tables_of(simulation), Path()
+    else:
+        base, origin = toml.read_tables(simulation), Path(simulation).parent
+    return sweep_tables(base, origin, vary, Path(folder).resolve(), workers, client)
+
+
+def sweep_tables(
+    base: tables.Tables,
+    origin: Path,
+    vary: Mapping[str, Sequence[Any]],
+    folder: Path,
+    workers: int | None,
+    client: Any,
+) -> list[dict[str, Any]]:
+    for key, values in vary.items():
+        if not (options.is_list(values) or isinstance(values, range)) or not len(values):
+            raise options.expected(f"a list of values for {key}", values)
+    points = []
+    for chosen in itertools.product(*(enumerate(values) for values in vary.values())):
+        values = {
+            k: v.tolist() if isinstance(v, np.generic) else v
+            for k, (_, v) in zip(vary, chosen, strict=True)
+        }
+        # A Python object has no text to name its point by, so its place in the list stands in.
+        marks = {
+            k: n
+            for k, (n, v) in zip(vary, chosen, strict=True)
+            if not isinstance(values[k], str | int | float | list)
+        }
+        points.append(_point(base, origin, folder, values, marks))
+    valid = [point for point in points if point.task is not None]
+    if not valid:
+        raise InputError(points[0].error)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make '{folder}': {error.strerror}. Choose another folder."
+        ) from None
+    summary = folder / "summary.csv"
+    memory = max(point.memory for point in valid)
+    with claimed(summary), runner_for(client, workers, len(valid), memory) as runner:
+        waiting = [p for p in valid if p.task and not _finished(p.task.path)]
+        errors = _run_missing(runner, [p.ground for p in waiting if p.ground], "Ground state")
+        errors |= _run_missing(
+            runner, [p.task for p in waiting if p.task and p.task.ground not in errors], "Point"
+        )
+        for point in waiting:
+            assert point.task is not None
+            point.error = errors.get(point.task.path) or errors.get(point.task.ground or folder)
+        rows = [_row(point) for point in points]
+        _write_summary(summary, rows)
+    return rows
+
+
+def _write_summary(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    names = sorted({name: None for row in rows for name in row}, key=lambda name: name == "message")
+    draft = path.with_name(f".{path.name}.spare")
+    with draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, names)
+        writer.writeheader()
+        writer.writerows(rows)
+    os.replace(draft, path)

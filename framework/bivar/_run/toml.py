@@ -1,0 +1,61 @@
+"""Reading TOML from input files and from the command line."""
+
+import os
+import tomllib
+from typing import Any
+
+from bivar._base.errors import InputError
+from bivar._base.text import TextFile, plain
+
+_STRAIGHT_QUOTES = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"})
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.translate(_STRAIGHT_QUOTES))
+
+
+def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        return _parsed(TextFile.read(path).text)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(
+            f"'{path}' is not valid TOML: {reason}. Formulas and units need quotes, and numbers a "
+            "digit on each side of the point."
+        ) from None
+
+
+def read_value(text: str) -> Any:
+    """The TOML value that the text spells, or else the text."""
+    try:
+        found = _parsed(f"value = {plain(text)}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return found["value"] if len(found) == 1 else text
+
+
+def read_assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not value.strip():
+        raise InputError(f"'{text}' must have the form table.key=VALUE, as in propagator.dt=0.01.")
+    return key.strip(), value
+
+
+def read_values(text: str) -> list[Any]:
+    """Values separated by the commas that are outside brackets and quotes."""
+    pieces, depth, quote = [""], 0, ""
+    for character in text:
+        if character == "," and not depth and not quote:
+            pieces.append("")
+            continue
+        if character in "\"'" and quote in ("", character):
+            quote = "" if quote else character
+        elif not quote:
+            depth += (character in "([{") - (character in ")]}")
+        pieces[-1] += character
+    return [read_value(piece) for piece in pieces]
