@@ -13,11 +13,11 @@ from bivar._model.basis import Basis, Mesh, RealSpace, Split
 from bivar._model.densities import BlockDensity, CompactDensity, Ladder
 from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
 from bivar._model.layout import Layout
-from bivar._model.local_fields import LocalMeanFields
 from bivar._model.mean_fields import MeanFields
 from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variational
 from bivar._model.propagator import Equations, HeldEquations, Propagator, Rate, Step
 from bivar._model.registry import hookimpl
+from bivar._model.small_local_fields import local_mean_fields
 from bivar._model.state import Expansion, Orbitals, State
 from bivar._model.tensor_fields import InteractionTensor
 
@@ -44,7 +44,6 @@ __all__ = [
     "Ladder",
     "Layout",
     "LinearAmplitudes",
-    "LocalMeanFields",
     "MeanFields",
     "Mesh",
     "Motion",
@@ -66,6 +65,7 @@ __all__ = [
     "evaluate_determinant",
     "fixed_point",
     "hookimpl",
+    "local_mean_fields",
     "lowest_eigenpairs",
     "map_in_threads",
     "matrix_times",

@@ -17,7 +17,7 @@ _budget: ContextVar[int | None] = ContextVar("bivar_threads", default=None)
 
 @functools.cache
 def _blas() -> Any:
-    import numpy  # noqa: F401  The controller sees only libraries that are loaded.
+    import scipy.linalg  # noqa: F401  The controller sees only the libraries that are loaded.
 
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 

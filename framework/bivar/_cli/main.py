@@ -1,6 +1,7 @@
 """Arguments and exit status. Nothing heavy is imported until a command runs."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -158,3 +159,10 @@ def _explained(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "the memory ran out. Use fewer orbitals, a smaller basis or a cheaper ansatz."
     return f"{type(error).__name__}: {error}. Set BIVAR_TRACEBACK=1 to see where this happened."
+
+
+def console() -> int:
+    """The installed command."""
+    status = main()
+    gc.freeze()  # Every file is closed, and collecting Numba's objects would take 0.2 s.
+    return status

@@ -34,22 +34,27 @@ def regularised_inverse(gamma: Array, epsilon: float, *, hermitian: bool) -> Arr
     return (right.conj().T / smooth) @ left.conj().T
 
 
-def solve_sylvester(first: Array, second: Array, source: Array, epsilon: float) -> Array:
-    """Y with first Y − Y second = source. Gaps between eigenvalues below ε are smoothed."""
-    (a, left), (b, right) = np.linalg.eig(first), np.linalg.eig(second)
-    gaps = a[:, None] - b
+class _Diagonalised:
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self.values, self.vectors = np.linalg.eig(matrix)
+        self.inverse = np.linalg.inv(self.vectors)
+
+
+def _solve_sylvester(a: _Diagonalised, b: _Diagonalised, source: Array, epsilon: float) -> Array:
+    """Y with A Y − Y B = source. Gaps between eigenvalues below ε are smoothed."""
+    gaps = a.values[:, None] - b.values
     squares = np.abs(gaps) ** 2
     inverse = gaps.conj() / (squares + epsilon**2 * np.exp(-np.minimum(squares / epsilon**2, 700)))
-    back_left, back_right = np.linalg.inv(left), np.linalg.inv(right)
 
     def solve(matrix: Array) -> Array:
-        return left @ ((back_left @ matrix @ right) * inverse) @ back_right
+        return a.vectors @ ((a.inverse @ matrix @ b.vectors) * inverse) @ b.inverse
 
     solution = solve(source)
     if squares.min() < (SAFE_MARGIN * epsilon) ** 2:
         return solution
     # Nearly equal occupations within a group make the eigenvectors inexact; one refinement mends it.
-    return solution + solve(source - first @ solution + solution @ second)
+    return solution + solve(source - a.matrix @ solution + solution @ b.matrix)
 
 
 class OrbitalEquations:
@@ -82,8 +87,9 @@ class OrbitalEquations:
             for a, b in permutations(groups, 2):
                 x[a, b] = h[a, b]
             source = commutator - (gamma @ x.T - x.T @ gamma) - 1j * rate
-            for a, b in permutations(groups, 2):
-                x[b, a] += solve_sylvester(gamma[a, a], gamma[b, b], source[a, b], self.epsilon).T
+            parts = [(group, _Diagonalised(gamma[group, group])) for group in groups]
+            for (a, first), (b, second) in permutations(parts, 2):
+                x[b, a] += _solve_sylvester(first, second, source[a, b], self.epsilon).T
         return generator
 
     def rates(
@@ -91,27 +97,35 @@ class OrbitalEquations:
     ) -> Array:
         """The time derivative of the stack of orbitals, given X."""
         layout, orbitals = self.layout, integrals.orbitals
-        result = integrals.h_applied.copy()
+        result = np.empty_like(orbitals.stack)
         blocks = map(layout.one_body_blocks, (generator - integrals.h, one_body))
-        moving = slice(layout.frozen, None)
         for rows, q_space, mixing, gamma in zip(layout.rows, self.q_space, *blocks, strict=True):
             own, dual = orbitals.ket[rows], orbitals.bra[rows]
-            inverse = np.zeros_like(gamma)
             if q_space:
-                inverse[moving, moving] = regularised_inverse(
-                    gamma[moving, moving], self.epsilon, hermitian=not orbitals.independent_bra
-                )
-                # Dividing by the overlap keeps rounding errors in it from growing. Under an
-                # absorber the missing norm belongs to electrons that have left, and must stay.
-                dual_scale = np.eye(len(own)) if self.absorbing else np.linalg.inv(own @ dual.T)
+                inverse, scale = self._inverses(gamma, orbitals, rows)
             for side, target in enumerate(result[:, rows]):
+                sign, weights = 1j if side else -1j, mixing.T
+                np.multiply(sign, integrals.h_applied[side, rows], out=target)
                 if q_space:
-                    pull = inverse @ forces[side, rows]
-                    target += pull + (mixing.T - (pull @ dual.T) @ dual_scale) @ own
-                    inverse, dual_scale = inverse.T, dual_scale.T
-                else:
-                    target += mixing.T @ own
-                target *= 1j if side else -1j
+                    weights = weights - inverse @ (forces[side, rows] @ dual.T) @ scale
+                    target += (sign * inverse) @ forces[side, rows]
+                    inverse, scale = inverse.T, scale.T
+                target += (sign * weights) @ own
                 target[: layout.frozen] = 0
                 own, dual, mixing = dual, own, mixing.T
         return result
+
+    def _inverses(self, gamma: Array, orbitals: Orbitals, rows: slice) -> tuple[Array, Array]:
+        """γ⁻¹ for the orbitals that move, and the inverse overlap that Q is built with.
+
+        Dividing by the overlap keeps its rounding errors from growing. But under an absorber the
+        missing norm belongs to electrons that have left, and must stay missing.
+        """
+        inverse, moving = np.zeros_like(gamma), slice(self.layout.frozen, None)
+        hermitian = not orbitals.independent_bra
+        inverse[moving, moving] = regularised_inverse(
+            gamma[moving, moving], self.epsilon, hermitian=hermitian
+        )
+        if self.absorbing:
+            return inverse, np.eye(len(gamma))
+        return inverse, np.linalg.inv(orbitals.ket[rows] @ orbitals.bra[rows].T)

@@ -12,7 +12,8 @@ from bivar._base.arrays import Array
 from bivar._base.errors import InputError, unknown
 from bivar._files import format as file_format
 from bivar._files.format import Checkpoint, Header
-from bivar._files.store import FileStore, MemoryStore, claimed
+from bivar._files.locks import claimed
+from bivar._files.store import FileStore, MemoryStore
 from bivar._model.state import State
 
 

@@ -9,16 +9,15 @@ import contextlib
 import io
 import os
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
 import h5py
 
-from bivar._base.errors import CalculationError, InputError
+from bivar._base.errors import CalculationError
 from bivar._files import format as file_format
 from bivar._files.format import Checkpoint, Header, Row
+from bivar._files.locks import beside, has_readers
 
 _BUFFER_BYTES = 4_000_000
 
@@ -69,34 +68,6 @@ class _PatientFile(io.FileIO):
             return 0
 
 
-def _beside(path: Path, suffix: str) -> Path:
-    return path.with_name(f".{path.name}.{suffix}")
-
-
-@contextlib.contextmanager
-def claimed(path: Path) -> Iterator[None]:
-    """Be the only process that writes this result. A process that dies gives up its claim."""
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"cannot write '{path}': name a file in a folder that exists.")
-    lock = filelock.FileLock(_beside(path, "lock"))
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(
-            f"another process is writing '{path}'. Wait for it, or choose another output."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"cannot write '{path}': {error.strerror}. Choose another output."
-        ) from None
-    try:
-        yield
-    finally:
-        for suffix in ("spare", "old"):
-            _beside(path, suffix).unlink(missing_ok=True)
-        lock.release()
-
-
 class FileStore(MemoryStore):
     """Use within `claimed(path)`. With `continues`, the file at `path` is extended."""
 
@@ -104,7 +75,7 @@ class FileStore(MemoryStore):
         super().__init__(header)
         self.path = path
         self._ours = continues
-        self._spare = _beside(path, "spare")
+        self._spare = beside(path, "spare")
         self._spare_lacks: list[Row] | None = None  # None: there is no usable spare.
         self._bytes = 0
 
@@ -131,7 +102,7 @@ class FileStore(MemoryStore):
         super().commit(checkpoint, status)
 
     def _update_spare(self, checkpoint: Checkpoint | None, status: str) -> None:
-        if self._spare_lacks is None or _has_readers(self._spare):
+        if self._spare_lacks is None or has_readers(self._spare):
             self._spare.unlink(missing_ok=True)
             self._spare_lacks = []
             if self._ours:
@@ -150,7 +121,7 @@ class FileStore(MemoryStore):
 
     def _publish(self, *, keep_old: bool) -> bool:
         """Rename the spare over the result. Return whether the old result is now the spare."""
-        old = _beside(self.path, "old")
+        old = beside(self.path, "old")
         old.unlink(missing_ok=True)
         if keep_old and self._ours and self.path.stat().st_nlink == 1:
             with contextlib.suppress(OSError):  # Without hard links, each checkpoint copies.
@@ -166,15 +137,3 @@ class FileStore(MemoryStore):
             return False
         os.replace(old, self._spare)
         return True
-
-
-def _has_readers(path: Path) -> bool:
-    """Whether someone still has open, through HDF5, what used to be the result."""
-    try:
-        import fcntl
-
-        with path.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (ImportError, OSError):
-        return True
-    return False

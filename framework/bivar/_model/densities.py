@@ -4,6 +4,7 @@ With these, E = Σ h_pq γ_pq + ½ Σ (pq|rs) Γ_pqrs. Spins that share orbitals
 matrix over pairs, or one of the compact forms below, which a basis can use without expanding it.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -32,18 +33,26 @@ class DeterminantDensity(CompactDensity):
 
     layout: Layout
 
-    def one_body(self) -> Array:
+    @functools.cached_property
+    def spins(self) -> Array:
         """γ at [spin, pair]."""
         p, q = self.layout.pair_rows
         return self.layout.occupations[:, p] * (p == q) + 0j
 
+    @functools.cached_property
+    def one_body(self) -> Array:
+        return self.spins.sum(axis=0)
+
     def dense(self) -> Array:
-        layout, spins = self.layout, self.one_body()
+        layout, spins = self.layout, self.spins
         total = np.outer(spins.sum(0), spins.sum(0))
         for one, s in zip(spins, layout.spin_sets, strict=True):
             block = layout.one_body_blocks(one)[s]
             layout.two_body_block(total, s, s)[...] -= np.einsum("ps,rq->pqrs", block, block)
         return total
+
+
+determinant_density = functools.lru_cache(maxsize=16)(DeterminantDensity)
 
 
 class Ladder(NamedTuple):
@@ -61,6 +70,8 @@ class BlockDensity(CompactDensity):
     layout: Layout
     blocks: Mapping[Spans, Array]
     ladders: Sequence[Ladder] = ()
+    excitations_only: bool = False
+    """Whether forces are needed only on virtual bras and on occupied kets. Others may be wrong."""
 
     def dense(self) -> Array:
         half = np.zeros((self.layout.pair_count,) * 2, complex)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array
-from bivar._model.densities import CompactDensity, DeterminantDensity
+from bivar._model.densities import CompactDensity, determinant_density
 from bivar._model.mean_fields import MeanFields
 from bivar._model.state import Orbitals
 
@@ -87,10 +87,9 @@ class Evaluation(NamedTuple):
 
 def evaluate_determinant(integrals: Integrals) -> Evaluation:
     """The evaluation of the reference determinant, with no four-index tensor."""
-    density = DeterminantDensity(integrals.layout)
-    spins = density.one_body()
-    one_body = spins.sum(0)
-    forces = integrals.u.forces(density)(integrals.orbitals)[0]
-    energy = complex(one_body @ integrals.h + np.sum(integrals.orbitals.bra * forces) / 2)
-    excess = spins[0] - spins[1] if integrals.layout.restricted else None
+    density = determinant_density(integrals.layout)
+    orbitals, one_body = integrals.orbitals, density.one_body
+    forces = integrals.u.forces(density)(orbitals)[0]
+    energy = complex(one_body @ integrals.h + np.dot(orbitals.bra.ravel(), forces.ravel()) / 2)
+    excess = density.spins[0] - density.spins[1] if integrals.layout.restricted else None
     return Evaluation(energy, np.zeros(0, complex), -1j * energy, one_body, density, excess)

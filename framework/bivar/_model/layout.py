@@ -61,6 +61,11 @@ class Layout:
         return self.pair_rows[0] * sum(self.sizes) + self.pair_rows[1]
 
     @cached_property
+    def flipped(self) -> Array:
+        """The number of the pair (q, p), for each pair (p, q)."""
+        return np.lexsort(self.pair_rows)
+
+    @cached_property
     def occupations(self) -> Array:
         """Ones at [spin, row] for the orbitals that the reference determinant fills."""
         table = np.zeros((len(self.electrons), sum(self.sizes)))

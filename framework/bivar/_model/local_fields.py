@@ -3,20 +3,13 @@
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
-from bivar._base.compiled import compiled
 from bivar._model.densities import CompactDensity, as_dense
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
 
-_SMALL = 40_000  # Points times pairs, below which one compiled loop beats NumPy's calls.
-
 
 class LocalMeanFields(MeanFields):
-    """W_rs(x) = Σ_y u(x, y) φ̃_r(y) φ_s(y), for a basis of points.
-
-    `convolve` takes complex columns f[y, n] and returns Σ_y u(x, y) f[y, n] at [x, n]. The
-    interaction is real and symmetric.
-    """
+    """W_rs(x) = Σ_y u(x, y) φ̃_r(y) φ_s(y), which `convolve` forms from columns [y, n]."""
 
     def __init__(self, orbitals: Orbitals, convolve: Operator) -> None:
         self.orbitals = orbitals
@@ -30,11 +23,7 @@ class LocalMeanFields(MeanFields):
         if self._fields is not None:
             return self._fields
         orbitals, layout = self.orbitals, self.orbitals.layout
-        if layout.pair_count * orbitals.ket.shape[1] < _SMALL:
-            self._products = pair_products(orbitals.bra, orbitals.ket, layout.pair_rows)
-            self._fields = self._convolve(self._products)
-            return self._fields
-        self._products = plain_pair_products(orbitals)
+        self._products = _pair_products(orbitals)
         if orbitals.independent_bra:
             self._fields = self._convolve(self._products)
             return self._fields
@@ -42,7 +31,7 @@ class LocalMeanFields(MeanFields):
         upper = np.flatnonzero(p <= q)
         half = self._convolve(self._products.T[upper].T).T
         fields = np.empty((layout.pair_count, half.shape[1]), complex)
-        fields[np.lexsort((p, q))[upper]] = half.conj()
+        fields[layout.flipped[upper]] = half.conj()
         fields[upper] = half
         self._fields = fields.T
         return self._fields
@@ -56,8 +45,7 @@ class LocalMeanFields(MeanFields):
 
     def correlated(self, density: Array | CompactDensity) -> HeldField:
         potentials = np.dot(as_dense(density), self._mean_fields().T)  # Serves bra and ket alike.
-        pairs = self.orbitals.layout.pair_rows
-        return lambda orbitals: apply_potentials(potentials, orbitals.stack, pairs)
+        return lambda orbitals: _applied(potentials, orbitals)
 
     def _exchange_fields(self, index: int, side: int) -> Array:
         """W_ip (side 0) or W_pi (side 1) at [i, p, point], for the occupied i of one set."""
@@ -94,7 +82,7 @@ class LocalMeanFields(MeanFields):
         return apply
 
 
-def plain_pair_products(orbitals: Orbitals) -> Array:
+def _pair_products(orbitals: Orbitals) -> Array:
     """φ̃_p(x) φ_q(x) at [point, pair], stored pair by pair."""
     layout = orbitals.layout
     products = np.empty((layout.pair_count, orbitals.ket.shape[1]), complex)
@@ -104,25 +92,11 @@ def plain_pair_products(orbitals: Orbitals) -> Array:
     return products.T
 
 
-@compiled
-def pair_products(bra: Array, ket: Array, pairs: Array) -> Array:
-    """The twin of `plain_pair_products`, stored point by point."""
-    products = np.empty((ket.shape[1], pairs.shape[1]), np.complex128)
-    for n in range(pairs.shape[1]):
-        left, right = bra[pairs[0, n]], ket[pairs[1, n]]
-        for x in range(len(left)):
-            products[x, n] = left[x] * right[x]
-    return products
-
-
-@compiled
-def apply_potentials(potentials: Array, stack: Array, pairs: Array) -> Array:
+def _applied(potentials: Array, orbitals: Orbitals) -> Array:
     """Σ_q M_pq(x) φ_q(x) and Σ_p φ̃_p(x) M_pq(x), for M at [pair, point]."""
-    result = np.zeros(stack.shape, np.complex128)
-    for n in range(pairs.shape[1]):
-        potential = potentials[n]
-        for side in range(len(stack)):
-            target, source = result[side, pairs[side, n]], stack[side, pairs[1 - side, n]]
-            for x in range(len(potential)):
-                target[x] += potential[x] * source[x]
+    layout, result = orbitals.layout, np.empty_like(orbitals.stack)
+    for rows, pairs, size in zip(layout.rows, layout.pairs, layout.sizes, strict=True):
+        block = potentials[pairs].reshape(size, size, -1)
+        for side, spec in enumerate(("pqx,qx->px", "pqx,px->qx")[: len(result)]):
+            np.einsum(spec, block, orbitals.stack[side, rows], out=result[side, rows])
     return result

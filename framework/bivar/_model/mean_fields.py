@@ -19,6 +19,8 @@ class MeanFields(ABC):
     Nothing is computed before it is asked for, and nothing outlives the orbitals it belongs to.
     """
 
+    _determinant: HeldField | None = None
+
     def __init__(self, orbitals: Orbitals) -> None:
         self.orbitals = orbitals
 
@@ -39,9 +41,11 @@ class MeanFields(ABC):
 
         They are G_p = Σ Γ_pqrs W_rs |φ_q⟩ and G̃_q = Σ Γ_pqrs ⟨φ̃_p| W_rs.
         """
-        if type(density) is DeterminantDensity:
-            return self.fock(self.orbitals.layout.occupations)
-        return self.correlated(density)
+        if type(density) is not DeterminantDensity:
+            return self.correlated(density)
+        if self._determinant is None:  # The energy and the orbital equations both ask for it.
+            self._determinant = self.fock(self.orbitals.layout.occupations)
+        return self._determinant
 
     def reference_field(self) -> HeldField:
         """φ ↦ (J − K) φ on every orbital. Spins that share orbitals are averaged."""

@@ -27,10 +27,39 @@ class InteractionTensor:
     values: Array = attrs.field(converter=np.ascontiguousarray)
 
     @cached_property
-    def pair_matrix(self) -> Array:
-        """The same at [μλ, νσ]."""
+    def _triangle(self) -> tuple[Array, Array]:
+        """The flat positions of [μ, λ] and of [λ, μ], for μ ≥ λ."""
         size = len(self.values)
-        return np.ascontiguousarray(self.values.transpose(0, 2, 1, 3)).reshape(size**2, size**2)
+        first, second = np.tril_indices(size)
+        return first * size + second, second * size + first
+
+    @cached_property
+    def _halves(self) -> tuple[Array, Array]:
+        """(μν|λσ) ± (μσ|λν) at [μ ≥ λ, ν ≥ σ], scaled for `scatter`."""
+        size, (lower, upper) = len(self.values), self._triangle
+        rows = self.values[lower // size, :, lower % size].reshape(len(lower), size**2)
+        scale = np.where(lower == upper, 0.25, 0.5)
+        return (rows[:, lower] + rows[:, upper]) * scale, (rows[:, lower] - rows[:, upper]) * scale
+
+    def scatter(self, pairs: Array, *, from_left: bool) -> Array:
+        """Σ_νσ (μν|λσ) pairs[ν, σ, n] at [μ, λ, n], or from the left the sum over μ and λ.
+
+        Exchanging the particles leaves u unchanged, so even and odd pairs do not mix, and each
+        needs a quarter of the tensor. From the left u is its own conjugate.
+        """
+        (lower, upper), (even, odd) = self._triangle, self._halves
+        conjugate = from_left and even.dtype.kind == "c"
+        flat = (pairs.conj() if conjugate else pairs).reshape(len(self.values) ** 2, -1)
+        first, second = flat[lower], flat[upper]
+        plus, minus = matrix_times(even, first + second), matrix_times(odd, first - second)
+        result = np.empty_like(flat)
+        result[lower], result[upper] = plus + minus, plus - minus
+        return (result.conj() if conjugate else result).reshape(pairs.shape)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether also (μν|λσ) = (νμ|λσ), as for real functions."""
+        return all(np.array_equal(row, self.values[:, n]) for n, row in enumerate(self.values))
 
     def mean_fields(self, orbitals: Orbitals) -> MeanFields:
         return _TensorMeanFields(orbitals, self)
@@ -81,9 +110,17 @@ class _TensorMeanFields(MeanFields):
         span = key[last]
         assert span is not None
         matrix = self._coefficients(last, span)
+        order: tuple[int, ...]
         if len(done) > 1:
             array, order = self._partial((*key[:last], None, *key[last + 1 :]))
             array = _along(matrix, array, order.index(last))
+        elif self._interaction.symmetric:  # One pass over the tensor serves bra and ket.
+            both = np.concatenate([self._coefficients(side, span) for side in (0, 1)])
+            flat = self._interaction.values.reshape(size, -1)
+            bra, ket = _rows_times(both, flat).reshape(2, len(span), size, size, size)
+            self._partials[span, None, None, None] = bra, (0, 1, 2, 3)
+            self._partials[None, None, None, span] = ket, (3, 2, 0, 1)
+            return self._partials[key]
         else:
             values = self._interaction.values
             flat = values.reshape(-1, size).T if last else values.reshape(size, -1)
@@ -113,11 +150,10 @@ class _TensorMeanFields(MeanFields):
         known = self._ladders.get((spans, from_left))
         if known is not None and known[0] is pairs:
             return known[1]
-        spread, matrix = pairs, self._interaction.pair_matrix
+        spread = pairs
         for axis, position in enumerate((0, 2) if from_left else (1, 3)):
             spread = _along(self._coefficients(position, spans[position]).T, spread, axis)
-        columns = spread.reshape(self._size**2, pairs.shape[2])
-        result = matrix_times(matrix.T if from_left else matrix, columns).reshape(spread.shape)
+        result = self._interaction.scatter(spread, from_left=from_left)
         self._ladders[spans, from_left] = pairs, result
         return result
 
@@ -159,11 +195,18 @@ class _TensorMeanFields(MeanFields):
             blocks = {s: layout.two_body_block(dense, *at) for at, s in self._set_spans().items()}
             density, positions = BlockDensity(layout, blocks), positions[: len(positions) // 2]
         forces = np.zeros_like(self.orbitals.stack)
+        occupied = layout.occupations.any(axis=0)
+
+        def wanted(spans: Spans) -> list[int]:
+            if not (all(spans) and density.excitations_only):
+                return list(positions) if all(spans) else []
+            return [n for n in positions if (occupied[spans[n]] == n % 2).any()]
+
         for spans, block in density.blocks.items():
-            for n in positions if block.size else ():
+            for n in wanted(spans):
                 forces[n % 2, spans[n].start : spans[n].stop] += self._block_force(spans, block, n)
         for spans, left, right in density.ladders:
-            for n in positions:
+            for n in wanted(spans) if left.size else ():
                 source, partner = (left, right) if n % 2 else (right, left)
                 scattered, other = self._scattered(spans, source, bool(n % 2)), _SWAP[n]
                 half = _along(self._coefficients(other, spans[other]), scattered, other // 2)
@@ -176,9 +219,9 @@ class _TensorMeanFields(MeanFields):
         densities = [(orbitals.bra.T * filled) @ orbitals.ket for filled in layout.occupations]
         coulomb = self._interaction.values.reshape(size**2, size**2)
         direct = matrix_times(coulomb, np.sum(densities, axis=0).reshape(-1, 1)).reshape(size, size)
-        # K_μσ = Σ (μν|λσ) D_λν, and the pair matrix at [μ, λν, σ] holds (μν|λσ).
-        slabs = self._interaction.pair_matrix.reshape(size, size**2, size)
-        flat = np.reshape(densities, (len(densities), -1))
+        # K_μσ = Σ (μν|λσ) D_λν.
+        slabs = self._interaction.values.reshape(size, size**2, size)
+        flat = np.reshape([density.T for density in densities], (len(densities), -1))
         parts = np.concatenate([flat.real, flat.imag]) @ slabs
         exchange = parts[:, : len(flat)] + 1j * parts[:, len(flat) :]
         fields = [direct - exchange[:, spin] for spin in range(len(flat))]

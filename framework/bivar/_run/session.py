@@ -12,8 +12,9 @@ import numpy as np
 from bivar._base.errors import BivarError, InputError
 from bivar._files import format as file_format
 from bivar._files.format import Checkpoint, Header
+from bivar._files.locks import claimed
 from bivar._files.result import read_result, refuse_to_replace
-from bivar._files.store import FileStore, MemoryStore, claimed
+from bivar._files.store import FileStore, MemoryStore
 from bivar._model import registry
 from bivar._model.state import State
 from bivar._run import progress, tables

@@ -16,8 +16,8 @@ import numpy as np
 
 from bivar._base import options
 from bivar._base.errors import BivarError, InputError
+from bivar._files.locks import claimed
 from bivar._files.result import read_result
-from bivar._files.store import claimed
 from bivar._run import tables, toml
 from bivar._run.executors import Runner, runner_for
 from bivar._run.plan import Plan

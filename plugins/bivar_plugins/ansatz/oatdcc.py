@@ -107,7 +107,7 @@ class OATDCC(ClusterAnsatz):
         core: Core = core_of(integrals.layout, integrals.layout.frozen)
         space, state = core.space, self._wavefunctions(integrals.layout, amplitudes)
         constant, h, u = core.fold(integrals)
-        flipped = np.lexsort(space.layout.pair_rows)  # The number of the pair (q, p).
+        flipped = space.layout.flipped
         image, spins, two_body = act(space, h, u, state.bra, state.ket)
         bra_image = act(space, h[flipped], u[np.ix_(flipped, flipped)], None, state.bra).image
         evaluation = Evaluation(

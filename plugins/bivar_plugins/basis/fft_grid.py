@@ -13,13 +13,13 @@ from bivar.plugin import (
     Function,
     InputError,
     Layout,
-    LocalMeanFields,
     MeanFields,
     Mesh,
     Operator,
     Orbitals,
     evaluate,
     hookimpl,
+    local_mean_fields,
     options,
     thread_count,
 )
@@ -129,7 +129,7 @@ class FFTGrid(Basis):
         return result
 
     def mean_fields(self, orbitals: Orbitals) -> MeanFields:
-        return LocalMeanFields(orbitals, self._convolve)
+        return local_mean_fields(orbitals, self._convolve)
 
     @property
     def split(self) -> "FFTGrid":

@@ -3,8 +3,9 @@
 import math
 
 import attrs
+import numpy as np
 
-from bivar.plugin import Array, Equations, Propagator, Rate, hookimpl
+from bivar.plugin import Array, Equations, Propagator, Rate, compiled, hookimpl
 
 RK4_LIMIT = 2 * math.sqrt(2)
 """Where the region of stability ends on the imaginary axis."""
@@ -12,10 +13,19 @@ RK4_LIMIT = 2 * math.sqrt(2)
 
 def rk4_step(rate: Rate, time: float, vector: Array, dt: float) -> Array:
     first = rate(time, vector)
-    second = rate(time + dt / 2, vector + (dt / 2) * first)
-    third = rate(time + dt / 2, vector + (dt / 2) * second)
-    fourth = rate(time + dt, vector + dt * third)
-    return vector + (dt / 6) * (first + fourth + 2 * (second + third))
+    second = rate(time + dt / 2, _plus(vector, dt / 2, first))
+    third = rate(time + dt / 2, _plus(vector, dt / 2, second))
+    fourth = rate(time + dt, _plus(vector, dt, third))
+    return _plus(_plus(vector, dt / 6, first + fourth), dt / 3, second + third)
+
+
+@compiled
+def _plus(vector: Array, factor: float, change: Array) -> Array:
+    """`vector + factor * change` in one pass."""
+    result = np.empty_like(vector)
+    for n in range(len(vector)):
+        result[n] = vector[n] + complex(factor * change[n].real, factor * change[n].imag)
+    return result
 
 
 @attrs.frozen(kw_only=True)

@@ -54,6 +54,14 @@ class _Node:
     def __rmul__(self, factor: float) -> "_Node":
         return _Node(self.sweep, factor * self.value, lambda change: self.receive(factor * change))
 
+    def __getitem__(self, index: tuple[slice, ...]) -> "_Node":
+        def back(change: Array) -> None:
+            whole = np.zeros_like(self.value)
+            whole[index] = change
+            self.receive(whole)
+
+        return _Node(self.sweep, self.value[index], back)
+
     def transpose(self, *axes: int) -> "_Node":
         inverse = [axes.index(axis) for axis in range(len(axes))]
         return _Node(
@@ -97,22 +105,26 @@ class _Sweep:
         return _Node(self, contract(spec, left.value, right.value), back)
 
     def ladder(self, spans: tuple[range, ...], t: _Node) -> _Node:
-        v, o, w, n = t.value.shape
-
-        def as_pairs(block: Array) -> Array:
-            return block.transpose(0, 2, 1, 3).reshape(v, w, o * n)
-
-        def as_block(pairs: Array) -> Array:
-            return pairs.reshape(v, w, o, n).transpose(0, 2, 1, 3)
-
-        right = as_pairs(t.value)
+        """If both particles have the same orbitals, only the pairs i ≤ j are needed."""
+        (_, o, _, n), alike = t.value.shape, spans[:2] == spans[2:]
+        i, j = np.triu_indices(o) if alike else np.indices((o, n)).reshape(2, -1)
+        right = np.ascontiguousarray(t.value.transpose(0, 2, 1, 3)[:, :, i, j])
+        pairs = self.integrals.u.ladder(spans, right)
+        value = np.empty((*pairs.shape[:2], o, n), complex)
+        if alike:
+            value[:, :, j, i] = pairs.swapaxes(0, 1)
+        value[:, :, i, j] = pairs
 
         def back(change: Array) -> None:
-            left = as_pairs(change)
-            t.receive(as_block(self.integrals.u.ladder(spans, left, from_left=True)))
+            left = np.ascontiguousarray(change.transpose(0, 2, 1, 3)[:, :, i, j])
+            if alike:
+                left += change.transpose(2, 0, 3, 1)[:, :, i, j] * (i != j)
+            adjoint = np.zeros((*right.shape[:2], o, n), complex)
+            adjoint[:, :, i, j] = self.integrals.u.ladder(spans, left, from_left=True)
+            t.receive(adjoint.transpose(0, 2, 1, 3))
             self.ladders.append(Ladder(spans, left, right))
 
-        return _Node(self, as_block(self.integrals.u.ladder(spans, right)), back)
+        return _Node(self, value.transpose(0, 2, 1, 3), back)
 
     def retrace(self, result: _Node) -> None:
         result.adjoint = np.ones(())
@@ -129,7 +141,7 @@ def blocked_derivatives(packing: Packing, integrals: Integrals, amplitudes: Arra
     t2 = {key: _Node(sweep, b.spread(tau[b.part] * b.weight)) for key, b in doubles.items()}
     l2 = {key: _Node(sweep, b.spread(lam[b.part])) for key, b in doubles.items()}
     l1 = [_Node(sweep, b.spread(lam[b.part])) for b in packing.singles]
-    projected, energy = Functional(sweep, packing.layout, t2).values(l1, l2)
+    projected, energy = Functional(sweep, packing.layout, t2, l1, l2).values()
     sweep.retrace(energy)
     rates = np.zeros((2, packing.size), complex)
     for block, node in zip([*packing.singles, *doubles.values()], [*l1, *l2.values()], strict=True):

@@ -50,7 +50,7 @@ def expanded(orbitals: Orbitals, tau: Operators, lam: Operators, phase: complex)
     h, u = _as_operator(layout, tau)
     reference = space.reference()
     left = reference + act(space, *_as_operator(layout, lam), None, reference).image
-    flipped = np.lexsort(layout.pair_rows)  # The number of the pair (q, p).
+    flipped = layout.flipped
     bra = _exponential(space, -h[flipped], -u[np.ix_(flipped, flipped)], left)
     ket = _exponential(space, h, u, reference)
     return Expansion(orbitals, ket * np.exp(phase), bra * np.exp(-phase), orbitals.layout.frozen)

@@ -22,6 +22,7 @@ class Tensor(Protocol):
     def __add__(self, other: Self) -> Self: ...
     def __sub__(self, other: Self) -> Self: ...
     def __rmul__(self, factor: float) -> Self: ...
+    def __getitem__(self, index: tuple[slice, ...]) -> Self: ...
     def transpose(self, *axes: int) -> Self: ...
 
 
@@ -37,7 +38,7 @@ class Algebra(Protocol[T]):
     def identity(self, size: int) -> T: ...
     def contract(self, spec: str, left: T, right: T) -> T: ...
     def ladder(self, spans: tuple[range, ...], t: T) -> T:
-        """Σ_cd (ac|bd) t[c, i, d, j] at [a, i, b, j]."""
+        """Σ_cd (pc|rd) t[c, i, d, j] at [p, i, r, j]."""
 
 
 def _total(terms: Iterable[T]) -> T:
@@ -60,17 +61,26 @@ def _once(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Functional(Generic[T]):
-    """Builds 𝓔 from the stored blocks of T₂, in either algebra."""
+    """Builds 𝓔 from the stored blocks of τ₂, λ₁ and λ₂, in either algebra."""
 
-    def __init__(self, algebra: Algebra[T], layout: Layout, doubles: Mapping[Spins, T]) -> None:
-        self.algebra, self.layout, self.doubles = algebra, layout, doubles
+    def __init__(
+        self,
+        algebra: Algebra[T],
+        layout: Layout,
+        t2: Mapping[Spins, T],
+        l1: Sequence[T],
+        l2: Mapping[Spins, T],
+    ) -> None:
+        self.algebra, self.layout, self.t2, self.l1, self.l2 = algebra, layout, t2, l1, l2
         self.spins = range(len(layout.electrons))
         self.known: dict[tuple[Any, ...], T] = {}
 
     def span(self, kind: str, spin: int) -> range:
-        """Occupied and correlated (o), all occupied (m), or virtual (v)."""
-        count = self.layout.electrons[spin]
-        ends = {"o": (self.layout.frozen, count), "m": (0, count), "v": (count, None)}[kind]
+        """Occupied and correlated (o), all occupied (m), virtual (v), or both o and v (c)."""
+        count, frozen = self.layout.electrons[spin], self.layout.frozen
+        ends = {"o": (frozen, count), "m": (0, count), "v": (count, None), "c": (frozen, None)}[
+            kind
+        ]
         return self.layout.span(spin, *ends)
 
     def spans(self, kinds: str, s: int, t: int) -> tuple[range, ...]:
@@ -94,13 +104,33 @@ class Functional(Generic[T]):
         exchanged = self.g(kinds[0] + kinds[3] + kinds[2] + kinds[1], s, s)
         return self.g(kinds, s, s) - exchanged.transpose(0, 3, 2, 1)
 
+    def spin_block(self, stored: Callable[[int, int], T], s: int, t: int) -> T:
+        """Any spin block of a tensor with the symmetries of t, from the stored ones."""
+        if (s, t) in self.t2:
+            return stored(s, t)
+        if s == t:
+            return stored(0, 1) - stored(0, 1).transpose(0, 3, 2, 1)
+        return stored(t, s).transpose(2, 3, 0, 1)
+
     @_once
     def t(self, s: int, t: int) -> T:
-        if (s, t) in self.doubles:
-            return self.doubles[s, t]
-        if s == t:
-            return self.doubles[0, 1] - self.doubles[0, 1].transpose(2, 1, 0, 3)
-        return self.doubles[t, s].transpose(2, 3, 0, 1)
+        return self.spin_block(lambda *spins: self.t2[spins], s, t)
+
+    @_once
+    def ladder(self, s: int, t: int) -> T:
+        """Σ (pc|rd) t[c, i, d, j] at [p, i, r, j]. The singles need p and r occupied too."""
+        spans = self.spans("cvcv" if self.l1 else "vvvv", s, t)
+        return self.algebra.ladder(spans, self.t(s, t))
+
+    def ladder_part(self, kinds: str, s: int, t: int) -> T:
+        whole = self.spin_block(self.ladder, s, t)
+        if not self.l1:
+            return whole
+        cuts = [len(self.span("o", spin)) for spin in (s, t)]
+        p, r = (
+            slice(n) if kind == "o" else slice(n, None) for kind, n in zip(kinds, cuts, strict=True)
+        )
+        return whole[p, slice(None), r]
 
     def spin_sum(self, spec: str, left: Callable[[int], T], right: Callable[[int], T]) -> T:
         """The sum of a contraction over one spin, as one product if a factor is common."""
@@ -113,6 +143,9 @@ class Functional(Generic[T]):
 
     def trace_weights(self, spin: int) -> T:
         return self.algebra.identity(self.layout.electrons[spin])
+
+    def correlated_trace(self, spin: int) -> T:
+        return self.algebra.identity(len(self.span("o", spin)))
 
     def h(self, kinds: str, s: int) -> T:
         return self.algebra.h(self.span(kinds[0], s), self.span(kinds[1], s))
@@ -154,19 +187,32 @@ class Functional(Generic[T]):
         lines = contract("ac,cibj->aibj", self.particle(s), own) - contract(
             "ki,akbj->aibj", hole, own
         )
-        rings = self.spin_sum("aick,bjkc->aibj", lambda r: self.t(s, r), lambda r: self.ring(t, r))
         if s == t:
-            return 0.5 * lines + rings
+            return 0.5 * lines + self.rings(s, s)
         loop = contract("dibl,kdlc->kibc", own, self.g("ovov", s, t))
-        return lines + rings - contract("akcj,kibc->aibj", own, self.g("oovv", s, t) - 0.5 * loop)
+        crossed = contract("akcj,kibc->aibj", own, self.g("oovv", s, t) - 0.5 * loop)
+        if not self.layout.restricted:
+            return lines + self.rings(s, t) - crossed
+        # The rings of a closed shell are a singlet part, and a triplet part that is `crossed` again.
+        return lines + 0.5 * (self.singlet_rings() - crossed.transpose(0, 3, 2, 1)) - crossed
+
+    def rings(self, s: int, t: int) -> T:
+        return self.spin_sum("aick,bjkc->aibj", lambda r: self.t(s, r), lambda r: self.ring(t, r))
+
+    def singlet_rings(self) -> T:
+        contract, summed = self.algebra.contract, self.t(0, 0) + self.t(0, 1)
+        voov, ovov = (
+            self.g(kinds, 0, 1) + self.antisymmetric(kinds, 0, 0) for kinds in ("voov", "ovov")
+        )
+        ring = voov + 0.5 * contract("bjdl,ldkc->bjkc", summed, ovov)
+        return contract("aick,bjkc->aibj", summed, ring)
 
     def doubles_residual(self, s: int, t: int) -> T:
         """⟨φ̃_μ|e⁻ᵀ H eᵀ|φ⟩ at [a, i, b, j], before summing over the block's symmetries."""
         contract, own = self.algebra.contract, self.t(s, t)
         loop = contract("cidj,kcld->kilj", own, self.g("ovov", s, t))
         holes = self.g("oooo", s, t) + (0.5 * loop if s == t else loop)
-        ladders = self.algebra.ladder(self.spans("vvvv", s, t), own)
-        ladders = ladders + contract("akbl,kilj->aibj", own, holes)
+        ladders = self.ladder_part("vv", s, t) + contract("akbl,kilj->aibj", own, holes)
         source = self.g("vovo", s, t)
         if s == t:
             return 0.5 * source + 0.25 * ladders + self.lopsided(s, s)
@@ -176,23 +222,25 @@ class Functional(Generic[T]):
 
     def singles_residual(self, s: int) -> T:
         driven = self.spin_sum("aick,kc->ai", lambda r: self.t(s, r), lambda r: self.fock("ov", r))
-        particles = self.dressing("dick,adkc->ai", s, "vvov")
+        particles = self.spin_sum(
+            "km,aikm->ai", self.correlated_trace, lambda r: self.ladder_part("vo", s, r)
+        )
         return self.fock("vo", s) + driven + particles - self.dressing("akcl,kilc->ai", s, "ooov")
 
     @_once
     def spin_energy(self, s: int) -> T:
         contract = self.algebra.contract
         reference = contract("mn,mn->", self.trace_weights(s), self.h("mm", s) + self.fock("mm", s))
-        unit = self.algebra.identity(len(self.span("o", s)))
+        unit = self.correlated_trace(s)
         return 0.5 * (reference + contract("ki,ki->", unit, self.hole_dressing(s)))
 
-    def values(self, singles: Sequence[T], doubles: Mapping[Spins, T]) -> tuple[T, T]:
-        """⟨φ̃|H eᵀ|φ⟩ and 𝓔, for the given blocks of λ."""
+    def values(self) -> tuple[T, T]:
+        """⟨φ̃|H eᵀ|φ⟩ and 𝓔."""
         contract = self.algebra.contract
         energy = _total(self.spin_energy(spin) for spin in self.spins)
         terms = [
-            contract("ai,ai->", block, self.singles_residual(s)) for s, block in enumerate(singles)
+            contract("ai,ai->", block, self.singles_residual(s)) for s, block in enumerate(self.l1)
         ]
-        for spins, block in doubles.items():
+        for spins, block in self.l2.items():
             terms.append(contract("aibj,aibj->", block, self.doubles_residual(*spins)))
         return energy, _total([energy, *terms])

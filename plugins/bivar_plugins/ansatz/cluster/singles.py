@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from bivar.plugin import Array, CompactDensity, Integrals, Layout
+from bivar.plugin import Array, BlockDensity, CompactDensity, Integrals, Layout
 from bivar_plugins.ansatz.cluster.blocked import Derivatives
 from bivar_plugins.ansatz.cluster.packing import Packing
 
@@ -56,7 +56,10 @@ def with_singles(
     mixings = singles_mixings(layout, singles)
     mixed = integrals.mixed(mixings)
     found = derivatives(mixed)
-    forces = mixed.u.forces(found.two_body)(mixed.orbitals)
+    density = found.two_body
+    if isinstance(density, BlockDensity):
+        density = attrs.evolve(density, excitations_only=True)
+    forces = mixed.u.forces(density)(mixed.orbitals)
     commutators = mixed.commutators(found.one_body, forces)
     for block, commutator, n in zip(packing.singles, commutators, layout.electrons, strict=False):
         found.rates[packing.size :][block.part] = -1j * commutator[n:, layout.frozen : n].ravel()

@@ -7,6 +7,7 @@ list forwards and backwards.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +45,20 @@ class _Terms:
     def __rmul__(self, factor: float) -> "_Terms":
         return _Terms(self.shape, self.at, factor * self.factor, self.left, self.right)
 
-    def transpose(self, *axes: int) -> "_Terms":
-        number = np.arange(math.prod(self.shape)).reshape(self.shape).transpose(axes)
+    def _viewed(self, view: Callable[[Array], Array]) -> "_Terms":
+        size = math.prod(self.shape)
+        number, place = view(np.arange(size).reshape(self.shape)), np.full(size, -1)
+        place[number.ravel()] = np.arange(number.size)
+        kept = place[self.at] >= 0
         return _Terms(
-            number.shape, np.argsort(number, axis=None)[self.at], self.factor, self.left, self.right
+            number.shape, *(a[kept] for a in (place[self.at], self.factor, self.left, self.right))
         )
+
+    def __getitem__(self, index: tuple[slice, ...]) -> "_Terms":
+        return self._viewed(lambda array: array[index])
+
+    def transpose(self, *axes: int) -> "_Terms":
+        return self._viewed(lambda array: array.transpose(axes))
 
 
 class Tape(NamedTuple):
@@ -161,7 +171,7 @@ def tape_of(packing: Packing) -> Tape | None:
     }
     l2 = {key: tracer.amplitudes(block, lam, 1.0) for key, block in packing.doubles.items()}
     l1 = [tracer.amplitudes(block, lam, 1.0) for block in packing.singles]
-    return tracer.tape(*Functional(tracer, packing.layout, t2).values(l1, l2))
+    return tracer.tape(*Functional(tracer, packing.layout, t2, l1, l2).values())
 
 
 def unrolled_derivatives(tape: Tape, integrals: Integrals, amplitudes: Array) -> Derivatives:
