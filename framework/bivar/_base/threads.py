@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
@@ -38,15 +39,21 @@ def threads(count: int) -> Iterator[None]:
         _budget.reset(token)
 
 
+@functools.cache
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    """Kept for each process, as a forked one does not inherit the threads."""
+    return ThreadPoolExecutor(size)
+
+
 def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """`function` on each item, sharing out the budget: BLAS has one thread meanwhile."""
-    count = min(thread_count(), len(items))
-    if count <= 1:
+    budget = thread_count() if len(items) > 1 else 1
+    if budget == 1:
         return [function(item) for item in items]
 
     def alone(item: Item) -> Outcome:
         _budget.set(1)
         return function(item)
 
-    with threads(1), ThreadPoolExecutor(count) as pool:
-        return list(pool.map(alone, items))
+    with threads(1):
+        return list(_pool(budget, os.getpid()).map(alone, items))

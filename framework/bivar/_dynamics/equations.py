@@ -25,7 +25,7 @@ def lacking(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str |
     if layout.frozen:
         return "it moves every orbital with the solvable part of h, and frozen ones must stay"
     if not isinstance(ansatz.motion(layout), Variational | FockDriven):
-        return f"it moves the orbitals with the solvable part of h, and {ansatz.name}'s are given"
+        return f"it moves the orbitals with the solvable part of h, and {ansatz.name}'s do not follow h"
     return None
 
 
@@ -45,7 +45,7 @@ class EquationsOfMotion:
         self._split = hamiltonian.basis.split
         self._absorption = hamiltonian.basis.absorption
         self._couple = coupler(ansatz, template, absorbing=self._absorption is not None)
-        self._drift_signs = np.array([-1j, 1j])[: len(template.stack), None, None]
+        self._real = hamiltonian.basis.real
 
     def between(self, start: float, end: float) -> "EquationsOfMotion":
         """The smooth equations of an interval that no field starts or ends inside."""
@@ -98,11 +98,15 @@ class EquationsOfMotion:
         split = self._split
         assert split is not None, "declare needs = {'split'}"
         orbitals = self._orbitals(vector)
-        if self.hamiltonian.basis.real:
-            factors = np.exp(self._drift_signs * (duration * split.spectrum))
-            moved = split.apply_function(factors, orbitals.stack)
+        factors = np.exp((-1j * duration) * split.spectrum)
+        if self._real:
+            sides = (
+                np.array([factors, factors.conj()])[:, None]
+                if orbitals.independent_bra
+                else factors
+            )
+            moved = split.apply_function(sides, orbitals.stack)
         else:
-            factors = np.exp(-1j * duration * split.spectrum)
             moved = orbitals.acted_on(lambda rows: split.apply_function(factors, rows))
         return np.concatenate((moved.ravel(), vector[self._size :]))
 

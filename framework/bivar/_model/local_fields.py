@@ -3,6 +3,7 @@
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
+from bivar._base.threads import map_in_threads
 from bivar._model.densities import CompactDensity, as_dense
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
@@ -39,12 +40,18 @@ class LocalMeanFields(MeanFields):
     def tensor(self) -> Array:
         if self._tensor is None:
             fields = self._mean_fields()
-            assert self._products is not None
-            self._tensor = np.dot(self._products.T, fields)
+            products = self._products
+            assert products is not None
+            parts = map_in_threads(
+                lambda at: products[at].T @ fields[at], _point_slices(len(fields))
+            )
+            self._tensor = sum(parts[1:], parts[0])
         return self._tensor
 
     def correlated(self, density: Array | CompactDensity) -> HeldField:
-        potentials = np.dot(as_dense(density), self._mean_fields().T)  # Serves bra and ket alike.
+        gamma, fields = as_dense(density), self._mean_fields()
+        # One contraction of Γ with the mean fields serves bra and ket alike.
+        potentials = map_in_threads(lambda at: gamma @ fields[at].T, _point_slices(len(fields)))
         return lambda orbitals: _applied(potentials, orbitals)
 
     def _exchange_fields(self, index: int, side: int) -> Array:
@@ -92,11 +99,22 @@ def _pair_products(orbitals: Orbitals) -> Array:
     return products.T
 
 
-def _applied(potentials: Array, orbitals: Orbitals) -> Array:
-    """Σ_q M_pq(x) φ_q(x) and Σ_p φ̃_p(x) M_pq(x), for M at [pair, point]."""
+def _point_slices(points: int) -> list[slice]:
+    return [slice(start, start + 4096) for start in range(0, points, 4096)]
+
+
+def _applied(potentials: list[Array], orbitals: Orbitals) -> Array:
+    """Σ_q M_pq(x) φ_q(x) and Σ_p φ̃_p(x) M_pq(x), for M at [pair, point] slice by slice."""
     layout, result = orbitals.layout, np.empty_like(orbitals.stack)
-    for rows, pairs, size in zip(layout.rows, layout.pairs, layout.sizes, strict=True):
-        block = potentials[pairs].reshape(size, size, -1)
-        for side, spec in enumerate(("pqx,qx->px", "pqx,px->qx")[: len(result)]):
-            np.einsum(spec, block, orbitals.stack[side, rows], out=result[side, rows])
+
+    def apply(part: tuple[slice, Array]) -> None:
+        points, potential = part
+        for rows, pairs, size in zip(layout.rows, layout.pairs, layout.sizes, strict=True):
+            block = potential[pairs].reshape(size, size, -1)
+            for side, spec in enumerate(("pqx,qx->px", "pqx,px->qx")[: len(result)]):
+                np.einsum(
+                    spec, block, orbitals.stack[side, rows, points], out=result[side, rows, points]
+                )
+
+    map_in_threads(apply, list(zip(_point_slices(result.shape[2]), potentials, strict=True)))
     return result

@@ -147,7 +147,7 @@ def _complex_potentials(density: Array, planes: Array) -> Array:
             weights[0, m, n], weights[1, m, n], weights[2, m, n] = a, a - b, a + b
     result = np.empty((3, count, points))
     for k in range(3):
-        np.dot(weights[k], planes[k].T, result[k])
+        np.dot(weights[k].T, planes[k].T, result[k])  # Γ is symmetric, and BLAS is faster so.
     for m in range(count):
         for x in range(points):
             result[1, m, x] += result[0, m, x]

@@ -11,7 +11,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from bivar._base.arrays import Array, matrix_times
+from bivar._base.arrays import Array, contract, matrix_times
 from bivar._model.densities import BlockDensity, CompactDensity, Spans, as_dense
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
@@ -66,8 +66,10 @@ class InteractionTensor:
 
 
 def _along(matrix: Array, tensor: Array, axis: int) -> Array:
-    """Σ_m matrix[n, m] tensor[..., m, ...], with n in the place of m and no transposed copy."""
+    """Σ_m matrix[n, m] tensor[..., m, ...], with n in the place of m."""
     before, length, after = tensor.shape[:axis], tensor.shape[axis], tensor.shape[axis + 1 :]
+    if before and 1 < math.prod(after) < 12:  # Here a copy beats many narrow products.
+        return np.moveaxis(_along(matrix, np.moveaxis(tensor, axis, -1), tensor.ndim - 1), -1, axis)
     if after:
         result = matrix @ tensor.reshape(math.prod(before), length, math.prod(after))
     else:
@@ -163,8 +165,23 @@ class _TensorMeanFields(MeanFields):
             result = _along(self._coefficients(position, spans[position]), result, axis)
         return result
 
-    def _block_force(self, spans: Spans, block: Array, position: int) -> Array:
-        """The derivative of Σ block (pq|rs) by the orbitals in one position, at [orbital, μ]."""
+    def _spread(
+        self, spans: Spans, known: dict[tuple[int, ...], Array], positions: tuple[int, ...]
+    ) -> Array:
+        """A density block with some indices taken to the fixed basis. `known[()]` is the block."""
+        if positions not in known:
+            n, before = positions[-1], self._spread(spans, known, positions[:-1])
+            spec = f"pqrs,{'pqrs'[n]}m->{'pqrs'.replace('pqrs'[n], 'm')}"
+            known[positions] = contract(spec, before, self._coefficients(n, spans[n]))
+        return known[positions]
+
+    def _block_force(
+        self, spans: Spans, known: dict[tuple[int, ...], Array], position: int
+    ) -> Array:
+        """The derivative of Σ block (pq|rs) by the orbitals in one position, at [orbital, μ].
+
+        Short indices are transformed in the integrals, and long ones in the density.
+        """
         size = self._size
         key = tuple(
             s if n != position and 2 * len(s) <= size else None for n, s in enumerate(spans)
@@ -173,27 +190,32 @@ class _TensorMeanFields(MeanFields):
             array, order = self._partial(key)
         else:  # By symmetry, the open index can be made the first or the last.
             array, order = self._interaction.values, _SWAP if position in (1, 2) else (0, 1, 2, 3)
-        others = [n for n in order if n != position]
-        block = block.transpose(position, *others)
-        for axis, n in enumerate(others, start=1):
-            if key[n] is None:
-                block = _along(self._coefficients(n, spans[n]).T, block, axis)
+        block = self._spread(
+            spans, known, tuple(n for n in range(4) if n != position and not key[n])
+        )
         axis = order.index(position)
-        if axis in (0, 3):
-            flat = array.reshape(-1, size) if axis else array.reshape(size, -1).T
-            return _rows_times(block.reshape(len(block), -1), flat)
-        before = math.prod(array.shape[:axis])
-        slabs = array.reshape(before, size, -1).swapaxes(1, 2)
-        return (block.reshape(len(block), before, -1).swapaxes(0, 1) @ slabs).sum(0)
+        block = block.transpose(position, *order[:axis], *order[axis + 1 :]).reshape(
+            len(spans[position]), -1
+        )
+        if axis == 0:
+            return _rows_times(block, array.reshape(size, -1).T)
+        if axis == 1 and len(array) < size:
+            slabs = array.reshape(len(array), size, -1).mT
+            return (block.reshape(len(block), len(array), -1).swapaxes(0, 1) @ slabs).sum(axis=0)
+        return _rows_times(block, np.moveaxis(array, axis, 3).reshape(-1, size))
 
     def correlated(self, density: Array | CompactDensity) -> HeldField:
         """Nonlocal mean fields are too large to form, so the forces themselves are held."""
         layout = self.orbitals.layout
         positions = range(4) if self.orbitals.independent_bra else range(0, 4, 2)
-        if not isinstance(density, BlockDensity):  # Γ is symmetric: double the first particle's.
-            dense = as_dense(density)
-            blocks = {s: layout.two_body_block(dense, *at) for at, s in self._set_spans().items()}
-            density, positions = BlockDensity(layout, blocks), positions[: len(positions) // 2]
+        if not isinstance(density, BlockDensity):
+            dense, sets = as_dense(density), self._set_spans()
+            halves = {
+                s: layout.two_body_block(dense, m, n) / (2 if m == n else 1)
+                for (m, n), s in sets.items()
+                if m <= n
+            }
+            density = BlockDensity(layout, halves)
         forces = np.zeros_like(self.orbitals.stack)
         occupied = layout.occupations.any(axis=0)
 
@@ -203,8 +225,12 @@ class _TensorMeanFields(MeanFields):
             return [n for n in positions if (occupied[spans[n]] == n % 2).any()]
 
         for spans, block in density.blocks.items():
-            for n in wanted(spans):
-                forces[n % 2, spans[n].start : spans[n].stop] += self._block_force(spans, block, n)
+            alike = spans[:2] == spans[2:]  # Then the second particle's share is the first one's.
+            known: dict[tuple[int, ...], Array] = {
+                (): block + block.transpose(_SWAP) if alike else block
+            }
+            for n in (n for n in wanted(spans) if n < 2 or not alike):
+                forces[n % 2, spans[n].start : spans[n].stop] += self._block_force(spans, known, n)
         for spans, left, right in density.ladders:
             for n in wanted(spans) if left.size else ():
                 source, partner = (left, right) if n % 2 else (right, left)

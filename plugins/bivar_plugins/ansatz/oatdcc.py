@@ -72,6 +72,7 @@ class OATDCC(ClusterAnsatz):
             "tdhf-limit",
             "two-electrons",
             "two-virtuals",
+            "full-rank",
             "size-consistency",
         }
     )

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from bivar.plugin import Array, InputError, Operator, map_in_threads, matrix_times
+from bivar.plugin import Array, InputError, Operator, compiled, map_in_threads, matrix_times
 
-_BATCH = 65_536  # Padded points transformed at a time: about what the cache holds.
+_BATCH = 32_768  # Padded points transformed at a time: about what the cache holds.
 
 
 def kernel_matrix(kernel: Array) -> Array:
@@ -20,8 +20,34 @@ def kernel_matrix(kernel: Array) -> Array:
 
 
 def by_matrix(kernel: Array) -> Operator:
-    matrix = kernel_matrix(kernel)
-    return lambda columns: matrix_times(matrix, columns)
+    """u is unchanged by reversing the grid, so even and odd parts need half-size matrices."""
+    matrix, half = kernel_matrix(kernel), (kernel.size + 1) // 2
+    near, far = matrix[:half, :half], matrix[:half, ::-1][:, :half]
+    halves = np.array([near + far, near - far]) / 2
+    if kernel.size % 2:  # The middle point is its own mirror image.
+        halves[0, :, -1] /= 2
+    return lambda columns: _by_halves(halves, np.ascontiguousarray(columns))
+
+
+@compiled
+def _by_halves(halves: Array, columns: Array) -> Array:
+    result = np.empty_like(columns)
+    source, target = columns.view(np.float64), result.view(np.float64)
+    half, (size, width) = halves.shape[1], source.shape
+    parts = np.empty((4, half, width))
+    for x in range(half):
+        near, far = source[x], source[size - 1 - x]
+        for n in range(width):
+            parts[0, x, n], parts[1, x, n] = near[n] + far[n], near[n] - far[n]
+    np.dot(halves[0], parts[0], parts[2])
+    np.dot(halves[1], parts[1], parts[3])
+    for x in range(half):
+        near, far = target[x], target[size - 1 - x]
+        for n in range(width):
+            far[n] = parts[2, x, n] - parts[3, x, n]
+        for n in range(width):
+            near[n] = parts[2, x, n] + parts[3, x, n]
+    return result
 
 
 def by_fft(kernel: Array) -> Operator:
@@ -37,19 +63,28 @@ def by_fft(kernel: Array) -> Operator:
     spectrum = fft.fftn(np.pad(kernel, [(0, 1)] * len(shape))[np.ix_(*offsets)]).real.copy()
     step = max(1, _BATCH // math.prod(padded))
 
+    planes = max(1, _BATCH // math.prod(padded[1:]))
+
+    def filtered(slab: Array, factors: Array) -> Array:
+        """The rest of the convolution, for as many planes as stay in the cache."""
+        for axis in range(2, len(shape) + 1):
+            slab = fft.fft(slab, padded[axis - 1], axis)
+        slab *= factors
+        for axis in range(len(shape), 1, -1):
+            slab = fft.ifft(slab, axis=axis, overwrite_x=True)
+            slab = slab[(slice(None),) * axis + (slice(shape[axis - 1]),)]
+        return slab
+
     def convolve(columns: Array) -> Array:
         rows = columns.T.reshape(-1, *shape)
         result = np.empty(rows.shape, complex)
 
         def batch(start: int) -> None:
-            work = rows[start : start + step]
-            for axis, length in enumerate(padded, start=1):
-                work = fft.fft(work, length, axis)
-            work *= spectrum
-            for axis in range(len(shape), 0, -1):
-                work = fft.ifft(work, axis=axis, overwrite_x=True)
-                work = work[(slice(None),) * axis + (slice(shape[axis - 1]),)]
-            result[start : start + step] = work
+            work = fft.fft(rows[start : start + step], padded[0], 1)
+            for first in range(0, padded[0], planes):
+                slab = work[:, first : first + planes]
+                slab[...] = filtered(slab, spectrum[first : first + planes])
+            result[start : start + step] = fft.ifft(work, axis=1, overwrite_x=True)[:, : shape[0]]
 
         map_in_threads(batch, range(0, len(rows), step))
         return result.reshape(len(rows), kernel.size).T

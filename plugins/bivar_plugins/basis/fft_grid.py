@@ -142,7 +142,7 @@ class FFTGrid(Basis):
     def apply_function(self, values: Array, orbitals: Array) -> Array:
         """Multiply by `values` in momentum space."""
         if len(self._shape) == 1:
-            waves = np.fft.fft(orbitals)
+            waves = np.fft.fft(orbitals, out=np.empty(orbitals.shape, complex))
             waves *= values
             return np.fft.ifft(waves, out=waves)
         from scipy import fft

@@ -1,11 +1,11 @@
 """The product of a spatial basis with spin."""
 
-from collections.abc import Callable
+import operator
 from typing import Any
 
 import attrs
 
-from bivar.plugin import Array, Basis, Layout, MeanFields, Orbitals, hookimpl, options
+from bivar.plugin import Basis, hookimpl, options
 from bivar_plugins.basis.fft_grid import FFTGrid
 
 
@@ -16,7 +16,7 @@ def _spatial(value: Any) -> Basis:
 
 
 def _delegated(name: str) -> Any:
-    return property(lambda self: getattr(self.spatial, name))
+    return property(operator.attrgetter(f"spatial.{name}"))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -32,6 +32,11 @@ class SpinProduct(Basis):
 
     spatial: Basis = options.option(_spatial, "the spatial basis")
 
+    apply_h = _delegated("apply_h")
+    mean_fields = _delegated("mean_fields")
+    first_guess = _delegated("first_guess")
+    memory = _delegated("memory")
+    report = _delegated("report")
     size = _delegated("size")
     real = _delegated("real")
     finite = _delegated("finite")
@@ -48,21 +53,6 @@ class SpinProduct(Basis):
     @classmethod
     def example(cls) -> "SpinProduct":
         return cls(spatial=FFTGrid.example())
-
-    def apply_h(self, orbitals: Array) -> Array:
-        return self.spatial.apply_h(orbitals)
-
-    def mean_fields(self, orbitals: Orbitals) -> MeanFields:
-        return self.spatial.mean_fields(orbitals)
-
-    def first_guess(self) -> Callable[[Array], Array] | None:
-        return self.spatial.first_guess()
-
-    def memory(self, layout: Layout) -> float:
-        return self.spatial.memory(layout)
-
-    def report(self) -> dict[str, float | int | str]:
-        return self.spatial.report()
 
 
 @hookimpl

@@ -139,8 +139,14 @@ class DoublesAnsatz(ClusterAnsatz):
 
     def _overlap_in_fixed_orbitals(self, bra: State, ket: Array) -> complex:
         """⟨φ̃|(1 + Λ) exp(T′ − T)|φ⟩, for the amplitudes `ket` of T′."""
-        difference = self.packing(bra.layout).unpack(ket - bra.amplitudes)[0]
-        return conversion.projection(self.operators(bra)[1], difference)
+        change, packing = ket - bra.amplitudes, self.packing(bra.layout)
+        total = 1 + bra.amplitudes[packing.size :] @ change[: packing.size]
+        if self.singles:
+            singles = packing.unpack(change)[0].singles
+            for (s, t), block in self.operators(bra)[1].doubles.items():
+                pairs = np.einsum("aibj,ai,bj->", block, singles[s], singles[t])
+                total += pairs / 2 if s == t else pairs
+        return complex(total)
 
     def overlap(self, bra: State, ket: State) -> complex:
         fixed = isinstance(self.motion(ket.layout), Fixed)

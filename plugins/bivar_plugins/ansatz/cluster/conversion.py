@@ -91,13 +91,3 @@ def padded(operators: Operators, old: Layout, new: Layout) -> Operators:
         [pad(singles.get(spin), spin) for spin in range(len(shapes))],
         {spins: pad(operators.doubles.get(spins), *spins) for spins in spin_pairs(new)},
     )
-
-
-def projection(lam: Operators, tau: Operators) -> complex:
-    """⟨φ̃|(1 + Λ) eᵀ|φ⟩."""
-    total = 1 + sum(np.sum(a * b) for a, b in zip(lam.singles, tau.singles, strict=True))
-    for (s, t), block in lam.doubles.items():
-        product = np.multiply.outer(tau.singles[s], tau.singles[t])
-        pairs = tau.doubles[s, t] / 4 + product / 2 if s == t else tau.doubles[s, t] + product
-        total += np.sum(block * pairs)
-    return complex(total)

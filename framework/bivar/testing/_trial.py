@@ -1,0 +1,125 @@
+"""A small, driven problem for one ansatz on one basis, with a tightly integrated solution."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+
+from bivar._base.arrays import Array, hermitian_eigen
+from bivar._base.errors import CalculationError
+from bivar._dynamics.equations import EquationsOfMotion
+from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
+from bivar._model.fields import Potential
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.layout import Layout
+from bivar._model.state import Orbitals, State
+from bivar._run.snapshot import Snapshot
+from bivar._run.stability import fastest_frequency
+from bivar._stationary.ground_state import ground_state
+from bivar._stationary.one_body import matrix_of
+
+
+class Failure(Exception):
+    """A check that did not hold."""
+
+
+def require(name: str, error: float, allowed: float) -> None:
+    if not error <= allowed:
+        raise Failure(f"{name}: off by {error:.1e}, allowed {allowed:.1e}")
+
+
+def distance(first: Array, second: Array) -> float:
+    return float(np.abs(first - second).max())
+
+
+def rotated(state: State, generator: Array) -> State:
+    """Every orbital times exp(i A), for a Hermitian matrix A in the basis."""
+    unitary = expm(1j * generator)
+    stack = state.orbitals.acted_on(lambda rows: rows @ unitary.T)
+    return attrs.evolve(state, orbitals=Orbitals(state.layout, stack))
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    ansatz: Ansatz
+    basis: Basis
+    layout: Layout
+    given_perturbations: Array | None = None
+
+    @cached_property
+    def perturbations(self) -> Array:
+        """Three seeded, real, symmetric matrices among the lowest levels of h."""
+        if self.given_perturbations is not None:
+            return self.given_perturbations
+        lowest = hermitian_eigen(matrix_of(self.basis.apply_h, self.basis))[1][:, :6]
+        noise = np.random.default_rng(0).standard_normal((3, *(lowest.shape[1],) * 2))
+        return lowest @ (0.1 * (noise + noise.mT)) @ lowest.conj().T
+
+    @cached_property
+    def ground(self) -> State:
+        return ground_state(self.ansatz, self.basis, self.layout)
+
+    @cached_property
+    def free(self) -> EquationsOfMotion:
+        return EquationsOfMotion(self.ansatz, Hamiltonian(self.basis), self.ground.orbitals)
+
+    @cached_property
+    def driven(self) -> EquationsOfMotion:
+        drive = Potential(matrix=lambda t: np.cos(1 + 4 * t) * self.perturbations[1])
+        return EquationsOfMotion(
+            self.ansatz, Hamiltonian(self.basis, [drive]), self.ground.orbitals
+        )
+
+    @cached_property
+    def kicked(self) -> Array:
+        return self.free.pack(rotated(self.ground, self.perturbations[0]))
+
+    @cached_property
+    def duration(self) -> float:
+        """Short enough that four steps resolve the fastest motion."""
+        return 2 / max(fastest_frequency(self.free.rate, 0.0, self.kicked), 5.0)
+
+    @cached_property
+    def excited(self) -> Array:
+        """The kicked state a little later, when its amplitudes are complex and on the move."""
+        return self.solution(self.free, self.kicked, 4 * self.duration)
+
+    @cached_property
+    def reference(self) -> Array:
+        """The density matrices after the driven motion that each propagator must reproduce."""
+        return self.density(self.solution(self.driven, self.excited, self.duration))
+
+    def solution(self, equations: EquationsOfMotion, vector: Array, duration: float) -> Array:
+        calls = iter(range(20_000))
+
+        def rate(time: float, vector: Array) -> Array:
+            result = equations.rate(time, vector)
+            if next(calls, None) is None or not np.isfinite(result).all():
+                raise CalculationError("the equations of motion turned singular")
+            return result
+
+        settings = {"rtol": 1e-12, "atol": 1e-12, "first_step": min(duration, 0.02)}
+        return solve_ivp(rate, (0, duration), vector, "DOP853", **settings).y[:, -1]
+
+    def snapshot(self, vector: Array) -> Snapshot:
+        state = self.free.unpack(vector)
+        return Snapshot(0.0, state, state, self.ansatz, self.free.hamiltonian)
+
+    def density(self, vector: Array) -> Array:
+        """Each spin's one-body density matrix in the basis, which no choice of gauge changes."""
+        now, layout = self.snapshot(vector), self.layout
+        orbitals = now.state.orbitals
+        rows = [layout.rows[index] for index in layout.spin_sets]
+        spins = zip(rows, now.one_body_density, strict=True)
+        return np.array([orbitals.bra[at].T @ gamma @ orbitals.ket[at] for at, gamma in spins])
+
+    def require_conserved(self, start: Array, end: Array, allowed: float) -> None:
+        before, after = self.snapshot(start), self.snapshot(end)
+        require("norm conserved", abs(after.electrons - before.electrons), allowed)
+        require("biorthogonality conserved", after.state.orbitals.overlap_error(), allowed)
+        if "energy" in self.ansatz.promises:
+            scale = max(1, 0.1 / self.duration)
+            require("energy conserved", abs(after.energy - before.energy), allowed * scale)
