@@ -101,31 +101,22 @@ class OrbitalEquations:
         blocks = map(layout.one_body_blocks, (generator - integrals.h, one_body))
         for rows, q_space, mixing, gamma in zip(layout.rows, self.q_space, *blocks, strict=True):
             own, dual = orbitals.ket[rows], orbitals.bra[rows]
+            # Dividing by the overlap makes it an exact invariant, so that its errors cannot grow.
+            # But norm lost to an absorber belongs to electrons that have left, and must stay lost.
+            scale = np.eye(len(own)) if self.absorbing else np.linalg.inv(own @ dual.T)
+            inverse = np.zeros_like(gamma)
             if q_space:
-                inverse, scale = self._inverses(gamma, orbitals, rows)
+                moving, hermitian = slice(layout.frozen, None), not orbitals.independent_bra
+                inverse[moving, moving] = regularised_inverse(
+                    gamma[moving, moving], self.epsilon, hermitian=hermitian
+                )
             for side, target in enumerate(result[:, rows]):
                 sign, weights = 1j if side else -1j, mixing.T
                 np.multiply(sign, integrals.h_applied[side, rows], out=target)
                 if q_space:
-                    weights = weights - inverse @ (forces[side, rows] @ dual.T) @ scale
+                    weights = weights - inverse @ (forces[side, rows] @ dual.T)
                     target += (sign * inverse) @ forces[side, rows]
-                    inverse, scale = inverse.T, scale.T
-                target += (sign * weights) @ own
+                target += (sign * weights @ scale) @ own
                 target[: layout.frozen] = 0
-                own, dual, mixing = dual, own, mixing.T
+                own, dual, mixing, inverse, scale = dual, own, mixing.T, inverse.T, scale.T
         return result
-
-    def _inverses(self, gamma: Array, orbitals: Orbitals, rows: slice) -> tuple[Array, Array]:
-        """γ⁻¹ for the orbitals that move, and the inverse overlap that Q is built with.
-
-        Dividing by the overlap keeps its rounding errors from growing. But under an absorber the
-        missing norm belongs to electrons that have left, and must stay missing.
-        """
-        inverse, moving = np.zeros_like(gamma), slice(self.layout.frozen, None)
-        hermitian = not orbitals.independent_bra
-        inverse[moving, moving] = regularised_inverse(
-            gamma[moving, moving], self.epsilon, hermitian=hermitian
-        )
-        if self.absorbing:
-            return inverse, np.eye(len(gamma))
-        return inverse, np.linalg.inv(orbitals.ket[rows] @ orbitals.bra[rows].T)

@@ -116,7 +116,7 @@ def small_rates(
         row, pair, size, cut = plan[s, 0], plan[s, 1], plan[s, 2], plan[s, 3]
         kets, bras = stack[0, row : row + size], bra[row : row + size]
         work = np.zeros((8, size, size), np.complex128)
-        gamma, inverse, overlap, mixing, scaled = work[0], work[1], work[2], work[3], work[4]
+        gamma, inverse, overlap, mixing, inside = work[0], work[1], work[2], work[3], work[4]
         projected, weights = work[5:7], work[7]
         for p in range(size):
             overlap[p, p] = 1
@@ -141,15 +141,15 @@ def small_rates(
         for side in range(len(stack)):
             for p in range(size):
                 for q in range(size):
-                    scaled[p, q] = 0
+                    inside[p, q] = mixing[q, p] if side else mixing[p, q]
                     for r in range(size):
-                        dual = overlap[q, r] if side else overlap[r, q]
-                        scaled[p, q] += projected[side, p, r] * dual
-            for p in range(size):
+                        inside[p, q] -= (inverse[r, p] if side else inverse[p, r]) * projected[
+                            side, r, q
+                        ]
                 for q in range(size):
-                    weights[p, q] = mixing[q, p] if side else mixing[p, q]
+                    weights[p, q] = 0
                     for r in range(size):
-                        weights[p, q] -= (inverse[r, p] if side else inverse[p, r]) * scaled[r, q]
+                        weights[p, q] += inside[p, r] * (overlap[q, r] if side else overlap[r, q])
             sign = 1j if side else -1j
             for p in range(size):
                 target, start = result[side, row + p], h_applied[side, row + p]

@@ -8,6 +8,8 @@ from bivar._model.densities import CompactDensity, as_dense
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
 
+_SLICE = 4096  # Points that one thread works on at a time.
+
 
 class LocalMeanFields(MeanFields):
     """W_rs(x) = Σ_y u(x, y) φ̃_r(y) φ_s(y), which `convolve` forms from columns [y, n]."""
@@ -100,7 +102,7 @@ def _pair_products(orbitals: Orbitals) -> Array:
 
 
 def _point_slices(points: int) -> list[slice]:
-    return [slice(start, start + 4096) for start in range(0, points, 4096)]
+    return [slice(start, start + _SLICE) for start in range(0, points, _SLICE)]
 
 
 def _applied(potentials: list[Array], orbitals: Orbitals) -> Array:

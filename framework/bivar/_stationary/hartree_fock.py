@@ -1,8 +1,11 @@
 """The lowest Hartree-Fock determinant."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from bivar._base.arrays import Array, Operator, hermitian_eigen, orthonormalised
+from bivar._base.arrays import Array, Operator, hermitian_eigen
+from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.integrals import evaluate_determinant
 from bivar._model.layout import Layout
@@ -10,16 +13,17 @@ from bivar._model.motion import Variational
 from bivar._model.state import Orbitals
 from bivar._stationary import search
 from bivar._stationary.landscape import Landscape, Point
-from bivar._stationary.one_body import aligned, is_small, lowest_states, resolvent
+from bivar._stationary.one_body import aligned, fock_operator, is_small, lowest_states, resolvent
 
-_RESTARTS = 8
+_RESTARTS = 21
+_WIDEST = 9  # The most occupied orbitals that a restart mixes with virtuals.
 
 
 def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     """The canonical occupied orbitals, for the electrons and the spin restriction of a layout.
 
-    Every first guess is relaxed and tested for stability. An instability is a sign of several
-    minima, so seeded random starts then follow.
+    Every first guess is relaxed and tested for stability. An instability, or guesses that
+    disagree, are signs of several minima, so seeded restarts then follow.
     """
     basis = hamiltonian.basis
     layout = Layout(like.electrons, (max(like.electrons),) if like.restricted else like.electrons)
@@ -27,10 +31,10 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     starts = [_relaxed(hamiltonian, _aufbau(hamiltonian, layout, guess)) for guess in guesses]
     first = min(starts, key=_rounded_energy)
     best = search.leave_saddles(first)
-    if best.energy < first.energy - 1e-8 and is_small(basis):
-        random = np.random.default_rng(1)
-        others = [_relaxed(hamiltonian, _shaken(best, random)) for _ in range(_RESTARTS)]
-        best = min([best, *others], key=_rounded_energy)
+    several = best.energy < first.energy - 1e-8 or len(set(map(_rounded_energy, starts))) > 1
+    if several and is_small(basis):
+        others = [_relaxed(hamiltonian, start) for start in _frontier_mixtures(basis, first)]
+        best = search.leave_saddles(min([best, *others], key=_rounded_energy))
     return _canonical(search.converge(_point(hamiltonian, best.orbitals), "Hartree-Fock"))
 
 
@@ -46,12 +50,40 @@ def _aufbau(hamiltonian: Hamiltonian, layout: Layout, operator: Operator) -> Orb
     return Orbitals.of_sets(layout, [rows[None, :size] for size in layout.sizes])
 
 
-def _shaken(point: Point, random: np.random.Generator) -> Orbitals:
-    noise = point.project(random.standard_normal(point.orbitals.stack.shape) + 0j)
-    step = point.precondition(point.precondition(noise))
-    ket = (point.orbitals.stack + 3 * step / np.linalg.norm(step, axis=-1).max())[0]
-    layout = point.orbitals.layout
-    return Orbitals.of_sets(layout, [orthonormalised(ket[rows])[None] for rows in layout.rows])
+def _frontier_mixtures(basis: Basis, point: Point) -> Iterator[Orbitals]:
+    """Determinants with their highest electrons spread anew over the frontier orbitals.
+
+    The second spin takes what the first leaves, as it does across a broken bond.
+    """
+    layout, random = point.orbitals.layout, np.random.default_rng(1)
+    none, fewest = np.zeros((0, basis.size)), min(layout.sizes)
+    count = min(basis.size, max(layout.sizes) + _WIDEST)
+    levels = lowest_states(basis, fock_operator(basis, point.orbitals, 0), count, none, 0.0)
+    for attempt in range(_RESTARTS):
+        width = 1 + attempt % _WIDEST
+        window = slice(max(0, fewest - width), min(count, max(layout.sizes) + width))
+        if attempt < _WIDEST:
+            mixed = _from_end_to_end(basis, levels[window])
+        else:
+            noise = random.standard_normal((window.stop - window.start,) * 2)
+            mixed = np.linalg.qr(noise)[0] @ levels[window]
+        sets = [np.vstack([levels[: window.start], mixed[::way]]) for way in (1, -1)]
+        yield Orbitals.of_sets(
+            layout, [rows[None, :n] for rows, n in zip(sets, layout.sizes, strict=False)]
+        )
+
+
+def _from_end_to_end(basis: Basis, rows: Array) -> Array:
+    """The orbitals mixed and ordered along the neutral charge pattern that costs most energy.
+
+    That pattern moves charge from one fragment to another, so it needs no position integrals.
+    """
+    count = len(rows)
+    tensor = basis.mean_fields(Orbitals(Layout((1,), (count,)), rows[None].copy())).tensor().real
+    uniform = np.eye(count).ravel()
+    neutral = np.eye(count**2) - np.outer(uniform, uniform) / count
+    pattern = hermitian_eigen(neutral @ tensor @ neutral)[1][:, -1].reshape(count, count)
+    return hermitian_eigen(pattern)[1].T @ rows
 
 
 def _point(hamiltonian: Hamiltonian, orbitals: Orbitals) -> Point:

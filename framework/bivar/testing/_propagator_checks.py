@@ -30,21 +30,20 @@ def check_propagator(trial: Trial, propagator: Propagator) -> list[str]:
     def run(equations: EquationsOfMotion, vector: Array, steps: int) -> Array:
         return _propagated(propagator, equations, vector, trial.duration, steps)
 
-    def error(steps: int) -> float:
-        return distance(trial.density(run(trial.driven, trial.excited, steps)), trial.reference)
-
-    coarse, order, done = error(4), propagator.order, ["agreement"]
+    order, done = propagator.order, ["agreement"]
+    ends = [run(trial.driven, trial.excited, steps) for steps in (4, 8)]
+    coarse, fine = (distance(trial.density(end), trial.reference) for end in ends)
     if order is None:
         require("agreement with the other propagators", coarse, 1e-5)
     else:
-        fine, change = error(8), distance(trial.reference, trial.density(trial.excited))
+        change = distance(trial.reference, trial.density(trial.excited))
         require("agreement with the other propagators", fine, change / 4**order + 1e-8)
         fitted = math.log2(coarse / fine) if fine > _ROUNDING else math.inf
         if not fitted > order - 0.4:
             raise Failure(f"order: fitted {fitted:.2f}, promised {order}")
         done.append("order")
     # What the exact flow keeps, a propagator must keep to the size of its own error.
-    allowed = 30 * coarse + 1e-7
+    allowed = 10 * max(coarse, distance(*ends)) + 1e-7
     end = run(trial.free, trial.excited, 4)
     trial.require_conserved(trial.excited, end, allowed)
     ground = trial.free.pack(trial.ground)

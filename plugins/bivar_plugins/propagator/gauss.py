@@ -11,7 +11,7 @@ from bivar.plugin import Array, CalculationError, Equations, Propagator, Rate, h
 
 @attrs.frozen(kw_only=True)
 class Gauss(Propagator):
-    """Symplectic and symmetric, of order 2 × stages. It keeps the orbitals' overlaps exactly."""
+    """Symplectic and symmetric, of order 2 × stages. It keeps quadratic invariants exactly."""
 
     name = "gauss"
 

@@ -1,0 +1,95 @@
+"""Every tuned form of the mean fields against plain sums over the whole tensor."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bivar._model import local_fields
+from bivar._model.densities import DeterminantDensity
+from bivar._model.small_local_fields import SmallLocalMeanFields
+from bivar.plugin import BlockDensity, Ladder, Layout, contract
+from systems import complex_noise, random_basis, random_orbitals
+
+SIZE = 9
+LAYOUTS = [Layout((2, 2), (5,)), Layout((2, 1), (3,)), Layout((2, 1), (4, 7)), Layout((3,), (3,))]
+
+
+@pytest.fixture(params=["small", "local", "real tensor", "complex tensor"])
+def interaction(request, random, monkeypatch):
+    """A function that makes mean fields, and the integrals (μν|λσ) behind it."""
+    if "tensor" in request.param:
+        basis = random_basis(random, SIZE, real="real" in request.param)
+        return basis.mean_fields, basis.u
+    monkeypatch.setattr(local_fields, "_SLICE", 4)
+    kernel = random.standard_normal((SIZE, SIZE))
+    kernel, unit = kernel + kernel.T, np.eye(SIZE)
+    cls = SmallLocalMeanFields if request.param == "small" else local_fields.LocalMeanFields
+    return lambda orbitals: cls(orbitals, kernel.__matmul__), np.einsum(
+        "mn,ml,ls->mnls", unit, kernel, unit
+    )
+
+
+def plain(u, orbitals, density):
+    p, q = orbitals.layout.pair_rows
+    bra, ket = orbitals.bra, orbitals.ket
+    fields = np.einsum("mnls,Ql,Qs->Qmn", u, bra[p], ket[q])
+    potentials, forces = np.tensordot(density, fields, 1), np.zeros((2, *ket.shape), complex)
+    np.add.at(forces[0], p, np.einsum("Pmn,Pn->Pm", potentials, ket[q]))
+    np.add.at(forces[1], q, np.einsum("Pm,Pmn->Pn", bra[p], potentials))
+    return np.einsum("Pm,Qmn,Pn->PQ", bra[p], fields, ket[q]), forces[: len(orbitals.stack)]
+
+
+@pytest.mark.parametrize("independent_bra", [False, True])
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+def test_integrals_and_forces(random, interaction, layout, independent_bra):
+    make, u = interaction
+    orbitals = random_orbitals(random, layout, SIZE, independent_bra)
+    dense = complex_noise(random, layout.pair_count, layout.pair_count)
+    last = len(layout.electrons) - 1
+    o, v, other = layout.span(0, 0, 2), layout.span(0, 1), layout.span(last, 1)
+    blocks = {
+        spans: complex_noise(random, *map(len, spans))
+        for spans in [(o, v, o, v), (v, o, other, other), (o, o, o, v), (v, v, other, other)]
+    }
+    left, right = complex_noise(random, 2, len(v), len(other), 3)
+    ladder = Ladder((v, v, other, other), left, right)
+    for density in (
+        dense + dense.T,
+        BlockDensity(layout, blocks, [ladder]),
+        DeterminantDensity(layout),
+    ):
+        tensor, forces = plain(
+            u, orbitals, density if isinstance(density, np.ndarray) else density.dense()
+        )
+        assert_allclose(make(orbitals).forces(density)(orbitals), forces, atol=1e-10)
+    fields = make(orbitals)
+    for spans in blocks:
+        assert_allclose(fields.block(spans), layout.two_body_view(tensor, spans), atol=1e-11)
+    block = layout.two_body_view(tensor, ladder.spans)
+    assert_allclose(
+        fields.ladder(ladder.spans, right), np.einsum("pqrs,qsn->prn", block, right), atol=1e-11
+    )
+    from_left = fields.ladder(ladder.spans, left, from_left=True)
+    assert_allclose(from_left, np.einsum("pqrs,prn->qsn", block, left), atol=1e-11)
+    assert_allclose(fields.tensor(), tensor, atol=1e-11)
+
+
+def test_the_fock_operator_on_virtuals(random, interaction):
+    make, u = interaction
+    orbitals = random_orbitals(random, Layout((2, 2), (6,)), SIZE)
+    density = orbitals.bra[:2].T @ orbitals.ket[:2]
+    field = 2 * np.einsum("mnls,ls->mn", u, density) - np.einsum("mnls,ln->ms", u, density)
+    expected = [orbitals.ket @ field.T, orbitals.bra @ field]
+    assert_allclose(make(orbitals).reference_field()(orbitals), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "spec", ["aibj,bjkc->aikc", "aibj,cbd->djcia", "aibj,->aibj", "aibj,jbia->"]
+)
+def test_contract_is_einsum(random, spec):
+    sizes = dict(zip("aibjkcd", (2, 3, 4, 5, 2, 3, 4), strict=True))
+    arrays = [
+        np.asarray(complex_noise(random, *(sizes[n] for n in part)))
+        for part in spec.split("->")[0].split(",")
+    ]
+    assert_allclose(contract(spec, *arrays), np.einsum(spec, *arrays), atol=1e-12)

@@ -1,0 +1,120 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from pyscf import fci, gto, scf
+from pyscf.tools import fcidump
+
+import bivar
+from bivar.plugin import TextFile
+from systems import ground_energy
+
+HEADER = " &FCI NORB=2,NELEC=2,MS2=0,\n ORBSYM=1,1,\n ISYM=1,\n &END\n"
+BODY = """\
+ 6.7E-01 1 1 1 1
+ 1.8E-01 2 1 2 1
+ 6.6E-01 2 2 1 1
+ 7.0E-01 2 2 2 2
+ -1.25 1 1 0 0
+ -0.47 2 2 0 0
+ 0.71 0 0 0 0
+"""
+
+
+def read(text, **options):
+    basis = bivar.basis("fcidump", path=TextFile("dump", text), **options)
+    return basis.electrons, basis.constant, basis.one_body(), basis.two_body()
+
+
+def test_a_dump_written_by_pyscf(tmp_path):
+    hf = scf.RHF(gto.M(atom="Li 0 0 0; H 0 0 1.6", basis="sto-3g", verbose=0)).run(conv_tol=1e-12)
+    fcidump.from_scf(hf, str(tmp_path / "dump"))
+    basis = bivar.basis("fcidump", path=tmp_path / "dump")
+    assert ground_energy(basis, "tdhf") == pytest.approx(hf.e_tot, abs=1e-9)
+    assert ground_energy(basis, "mctdhf") == pytest.approx(fci.FCI(hf).kernel()[0], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEADER.replace("&END", "/") + BODY,
+        (HEADER + BODY).lower(),
+        "$FCI NORB =\n 2 NELEC=\n2 ORBSYM=2*0 UHF=.FALSE., IUHF=0 PNTGRP='C1' $END\n" + BODY,
+        "&FCI NORB=2,NELEC=2,ORBSYM=-1,10 /\n\n" + BODY.replace("\n", "\n\n"),
+        HEADER + BODY.replace("E-", "D-"),
+        HEADER + BODY.replace("1.8E-01", "0.18-000"),
+        HEADER + BODY + " -0.58 1 0 0 0\n 0.67 2 0 0 0\n",
+        HEADER + BODY + " 0.66 1 1 2 2\n",
+        HEADER + BODY + " 0.18 1 2 2 1\n",
+    ],
+)
+def test_forms_that_programs_write(text):
+    for found, expected in zip(read(text), read(HEADER + BODY), strict=True):
+        assert_allclose(found, expected)
+    assert read(text)[3][0, 1, 1, 0] == 0.18
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_forms_that_editors_write(tmp_path, encoding):
+    text = (HEADER + BODY).replace(" -", " −").replace("\n", "\r\n")
+    (tmp_path / "dump").write_bytes(text.encode(encoding))
+    assert_allclose(
+        bivar.basis("fcidump", path=tmp_path / "dump").one_body(), np.diag([-1.25, -0.47])
+    )
+
+
+def test_integrals_with_only_fourfold_symmetry():
+    u = read(HEADER + BODY + " 0.05 1 2 2 1\n")[3]
+    assert (u[1, 0, 1, 0], u[0, 1, 0, 1], u[0, 1, 1, 0], u[1, 0, 0, 1]) == (0.18, 0.18, 0.05, 0.05)
+    assert read(HEADER + BODY, symmetry=4)[3][0, 1, 1, 0] == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER + BODY.replace("2 2 2 2", "2 3 2 2"), "line 8: the index 3 is past NORB"),
+        (HEADER.replace("ISYM=1", "UHF=.TRUE.") + BODY, "unrestricted"),
+        (HEADER.replace("ISYM=1", "IUHF=1") + BODY, "unrestricted"),
+        (HEADER + "0.0 0 0 0 0\n" + BODY, "unrestricted"),
+        (HEADER + BODY.replace("6.7E-01", "(0.67,0.0)"), "line 5: this is a complex"),
+        (HEADER + BODY.replace("6.7E-01", "0.67 0.0"), "complex"),
+        (HEADER + BODY + "0.5 1 1 1 1\n", "different value"),
+        (HEADER + BODY[:60], "line 8|cut short"),
+        (HEADER + BODY.replace("-1.25", "NaN"), "line 9"),
+        (HEADER.replace("MS2=0", "MS2=1") + BODY, "do not fit"),
+        (HEADER.replace("NORB=2,", "") + BODY, "NORB"),
+        (BODY, "header"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(bivar.InputError, match=message):
+        read(text)
+
+
+def test_fields_and_kicks_are_refused():
+    run = bivar.Simulation(
+        basis=bivar.basis("fcidump", path=TextFile("dump", HEADER + BODY)), ansatz="tdhf"
+    )
+    assert "position" not in run.run()
+    for changes in ({"fields": [{"strength": 1}]}, {"initial": {"kick": 1}}):
+        with pytest.raises(bivar.InputError, match="position integrals"):
+            run.replace(**changes).run()
+
+
+WORDS = re.split(r"(\W)", HEADER + BODY)
+NOISE = st.sampled_from(["", "0", "3", "-", "1e999", "*", "=", "/", "(", "\n", "٣"]) | st.text(
+    max_size=2
+)
+
+
+@given(st.dictionaries(st.integers(0, len(WORDS) - 1), NOISE, max_size=3))
+def test_a_damaged_dump_is_read_or_refused(changes):
+    try:
+        _, _, h, u = read("".join(changes.get(n, word) for n, word in enumerate(WORDS)))
+    except bivar.InputError as error:
+        assert str(error).startswith("dump")
+    else:
+        assert np.array_equal(h, h.T) and np.isfinite(u).all()
