@@ -54,7 +54,7 @@ def _call(function: Callable[..., Any], arguments: list[_Node], source: ast.AST)
         return (function, *arguments)
     try:
         with np.errstate(all="ignore"):
-            value = np.asarray(function(*arguments))[()]
+            value: Any = np.asarray(function(*arguments))[()]
     except TypeError:
         raise InputError(f"'{ast.unparse(source)}' needs real arguments.") from None
     if not np.isfinite(value):
@@ -141,7 +141,9 @@ class Formula:
 Function = Formula | Callable[..., Any]
 
 
-def evaluate(function: Function, label: str, *, real: bool = True, **values: Any) -> Array:
+def evaluate(
+    function: Function, label: str, values: Mapping[str, Any], *, real: bool = True
+) -> Array:
     """The function's finite values, with the arguments' shape. Errors start with `label`.
 
     A callable gets the values by position. A formula gets them by name, and with x also r.

@@ -13,6 +13,25 @@ from bivar._base.errors import InputError, unknown
 from bivar._base.formula import Formula, Function
 from bivar._base.text import TextFile
 
+__all__ = [
+    "choice",
+    "expected",
+    "flag",
+    "formula",
+    "function",
+    "is_list",
+    "not_negative",
+    "number",
+    "option",
+    "positive",
+    "text",
+    "text_file",
+    "unknown",
+    "vector",
+    "whole",
+]
+"""What plugins may use, as `bivar.plugin.options`."""
+
 T = TypeVar("T")
 SPINS = ("up", "down")
 MOST_ORBITALS = 10_000
@@ -47,7 +66,8 @@ def expected(what: str, value: object) -> InputError:
 
 
 def number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < 1e300):
         raise expected("a finite number", value)
     return float(value)
 

@@ -32,7 +32,7 @@ def lacking(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str |
 class EquationsOfMotion:
     """Implements `Equations` for the vector [orbitals, phase, amplitudes].
 
-    An absorber W adds −Wφ to every orbital's rate, bra and ket alike, and touches nothing else.
+    `template` is the initial orbitals. An absorber W adds −Wφ to every orbital's rate, bra and ket alike, and touches nothing else.
     """
 
     def __init__(self, ansatz: Ansatz, hamiltonian: Hamiltonian, template: Orbitals) -> None:
@@ -44,7 +44,8 @@ class EquationsOfMotion:
         self._constant = hamiltonian.basis.constant
         self._split = hamiltonian.basis.split
         self._absorption = hamiltonian.basis.absorption
-        self._couple = coupler(ansatz, template, absorbing=self._absorption is not None)
+        absorbing = self._absorption is not None or template.absorbed
+        self._couple = coupler(ansatz, template, absorbing=absorbing)
         self._real = hamiltonian.basis.real
 
     def between(self, start: float, end: float) -> "EquationsOfMotion":

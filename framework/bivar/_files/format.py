@@ -53,7 +53,7 @@ class Checkpoint:
 
 def _write_state(file: h5py.File, name: str, state: State) -> h5py.Group:
     group = file.require_group(name)
-    arrays = {
+    arrays: dict[str, Any] = {
         "orbitals": state.orbitals.stack,
         "amplitudes": state.amplitudes,
         "phase": state.phase,
@@ -108,7 +108,7 @@ def write_checkpoint(file: h5py.File, checkpoint: Checkpoint) -> None:
 def _create_datasets(file: h5py.File, header: Header, row: Row) -> None:
     """Every axis gets a dimension scale, which is what xarray needs."""
     for name, value in row.items():
-        rows = max(1, min(256, 2**18 // max(value.nbytes, 1)))
+        rows = max(1, min(128, 2**14 // max(value.nbytes, 1)))
         shape = value.shape
         file.create_dataset(
             name, (0, *shape), value.dtype, maxshape=(None, *shape), chunks=(rows, *shape)

@@ -70,7 +70,7 @@ class Field(ElectricField):
             value = self.strength(t=np.float64(time))
             if isinstance(value, float) and math.isfinite(value):
                 return float(value)
-        return float(evaluate(self.strength, "field.strength", t=time))
+        return float(evaluate(self.strength, "field.strength", {"t": time}))
 
 
 @attrs.frozen(kw_only=True)

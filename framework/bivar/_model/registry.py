@@ -34,7 +34,7 @@ class _Hooks:
 
 
 @functools.cache
-def _entry_points() -> metadata.EntryPoints:
+def _entry_points() -> Any:
     return metadata.entry_points()
 
 

@@ -62,6 +62,11 @@ class Orbitals:
         """⟨φ̃_p|A|φ_q⟩ over pairs, from the rows A|φ_q⟩."""
         return np.dot(self.bra, images.T).take(self.layout.pair_positions)
 
+    @property
+    def absorbed(self) -> bool:
+        """Whether the orbitals have lost more norm than time stepping would explain."""
+        return self.overlap_error() > 1e-3
+
     def overlap_error(self) -> float:
         """The largest departure of ⟨φ̃_p|φ_q⟩ from δ_pq."""
         p, q = self.layout.pair_rows

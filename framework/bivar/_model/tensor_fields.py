@@ -112,7 +112,6 @@ class _TensorMeanFields(MeanFields):
         span = key[last]
         assert span is not None
         matrix = self._coefficients(last, span)
-        order: tuple[int, ...]
         if len(done) > 1:
             array, order = self._partial((*key[:last], None, *key[last + 1 :]))
             array = _along(matrix, array, order.index(last))
@@ -217,7 +216,7 @@ class _TensorMeanFields(MeanFields):
             }
             density = BlockDensity(layout, halves)
         forces = np.zeros_like(self.orbitals.stack)
-        occupied = layout.occupations.any(axis=0)
+        occupied = layout.occupations.sum(axis=0) > 0
 
         def wanted(spans: Spans) -> list[int]:
             if not (all(spans) and density.excitations_only):

@@ -1,11 +1,12 @@
 """Components given by name, by table or as objects."""
 
+import difflib
 import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from bivar._base import options
-from bivar._base.errors import InputError
+from bivar._base.errors import InputError, unknown
 from bivar._model import registry
 
 
@@ -13,6 +14,8 @@ def split_name(kind: str, table: Any) -> tuple[type, dict[str, Any]]:
     """The class that a table names, and its other keys."""
     given = options.lower_keys(table, f"[{kind}]")
     if "name" not in given:
+        for misspelt in difflib.get_close_matches("name", given, n=1, cutoff=0.7):
+            raise unknown(f"[{kind}] key", misspelt, ["name"])
         raise InputError(
             f"{kind}.name is missing. Choose from: {', '.join(registry.installed(kind))}."
         )

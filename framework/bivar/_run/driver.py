@@ -69,7 +69,7 @@ class Driver:
     def __init__(self, job: Job, start: Checkpoint, store: MemoryStore) -> None:
         self.job, self.store = job, store
         self.initial = start.initial
-        self.equations = EquationsOfMotion(job.ansatz, job.hamiltonian, start.state.orbitals)
+        self.equations = EquationsOfMotion(job.ansatz, job.hamiltonian, start.initial.orbitals)
         self.step = self.trusted = Step(start.time, self.equations.pack(start.state), start.dt)
         self.samples = start.samples
         self.watch = Watch(start.watch)

@@ -11,7 +11,7 @@ import numpy as np
 from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.fields import is_on
-from bivar._model.motion import Variational
+from bivar._model.motion import Fixed, Variational
 from bivar._run.snapshot import Snapshot
 
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
@@ -42,9 +42,14 @@ class Watch:
         if not (np.isfinite(row["energy"]) and np.isfinite(row["norm"])):
             raise CalculationError(f"the energy or the norm is not finite. {SHORTER_STEPS}")
         if now.basis.absorption is None:
-            self._overlaps(now, row)
-            self._energy(now)
             self._edge(now)
+            if not self.memory.setdefault(
+                "absorbed", now.time == 0 and now.state.orbitals.absorbed
+            ):
+                self._overlaps(now, row)
+                self._energy(now)
+        if now.time == 0:
+            self._gauge(now)
         self._amplitudes(now, row)
         self._p_space(now)
 
@@ -58,13 +63,25 @@ class Watch:
 
     def _overlaps(self, now: Snapshot, row: Row) -> None:
         error = max(now.state.orbitals.overlap_error(), float(abs(row["norm"] - 1)))
-        if self.memory.setdefault("first_overlap_error", error) < OVERLAP_WARNING / 10:
-            what = "the norm or the orbitals' biorthogonality is off"
-            self._judge("overlap", now, error, (OVERLAP_WARNING, OVERLAP_STOP), what)
+        what = "the norm or the orbitals' biorthogonality is off"
+        self._judge("overlap", now, error, (OVERLAP_WARNING, OVERLAP_STOP), what)
+
+    def _gauge(self, now: Snapshot) -> None:
+        layout = now.state.layout
+        confined = (
+            isinstance(now.ansatz.motion(layout), Fixed) and max(layout.sizes) < now.basis.size
+        )
+        if (layout.frozen or confined) and any(
+            getattr(d, "gauge", "") == "velocity" for d in now.hamiltonian.drives
+        ):
+            self.warn(
+                "gauge",
+                0,
+                "orbitals that cannot move make the velocity gauge disagree with the length gauge. Use field.gauge = 'length'.",
+            )
 
     def _energy(self, now: Snapshot) -> None:
-        absorbed_before = self.memory["first_overlap_error"] >= OVERLAP_WARNING / 10
-        if "energy" not in now.ansatz.promises or absorbed_before:
+        if "energy" not in now.ansatz.promises:
             return
         drives = now.hamiltonian.drives
         quiet_since = max(
@@ -105,7 +122,7 @@ class Watch:
         remedy = "Compare with mctdhf, or let the orbitals adapt (oatdccd) if they are fixed."
         if (largest := np.abs(now.state.amplitudes).max(initial=0)) > LARGE_AMPLITUDE:
             self.warn("amplitudes", now.time, f"an amplitude has grown to {largest:.0f}. {remedy}")
-        weight = abs(row.get("reference_weight", 1))
+        weight = abs(complex(row["reference_weight"])) if "reference_weight" in row else 1
         if weight < SMALL_WEIGHT and "reference_weight" in now.ansatz.observables:
             message = f"the reference determinant's weight has fallen to {weight:.2g}. {remedy}"
             self.warn("reference", now.time, message)
@@ -115,7 +132,9 @@ class Watch:
         motion, gap = now.ansatz.motion(layout), math.inf
         if not isinstance(motion, Variational):
             return
-        gammas = [sum(now.one_body_density) / 2] if layout.restricted else now.one_body_density
+        gammas = (
+            [np.mean(now.one_body_density, axis=0)] if layout.restricted else now.one_body_density
+        )
         for gamma, groups in zip(gammas, motion.groups(layout), strict=True):
             values = [np.linalg.eigvals(gamma[g, g]) for g in groups] if len(groups) > 1 else []
             for first, second in combinations(values, 2):

@@ -83,7 +83,7 @@ class Plan:
         return state if state is None or isinstance(state, Result) else read_result(state, slice(0))
 
     @cached_property
-    def electrons(self) -> tuple[int, ...]:
+    def electrons(self) -> tuple[int, int]:
         """The electrons that the orbital counts refer to."""
         given = self.setup.electrons
         if self.resumed or self.saved is None:
@@ -96,7 +96,7 @@ class Plan:
             raise InputError(
                 f"initial.state has {present} electrons, not {given}. Remove system.electrons."
             )
-        return given or present
+        return given or written
 
     @cached_property
     def source(self) -> Ansatz:
@@ -245,7 +245,7 @@ class Plan:
         if self.saved is not None:
             axes = self.basis.mesh.axes if self.basis.mesh else {}
             theirs = self.saved.coordinates
-            moved = any(not np.array_equal(x, theirs.get(name)) for name, x in axes.items())
+            moved = any(not np.array_equal(x, theirs.get(name, [])) for name, x in axes.items())
             if moved or self.saved.state.orbitals.ket.shape[1] != self.basis.size:
                 raise InputError(
                     "initial.state belongs to another basis. Use the [basis] of that run."

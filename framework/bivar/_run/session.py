@@ -5,6 +5,7 @@ import platform
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,7 @@ from bivar._files import format as file_format
 from bivar._files.format import Checkpoint, Header
 from bivar._files.locks import claimed
 from bivar._files.result import read_result, refuse_to_replace
-from bivar._files.store import FileStore, MemoryStore
+from bivar._files.store import FileStore, MemoryStore, StorageError
 from bivar._model import registry
 from bivar._model.state import State
 from bivar._run import progress, tables
@@ -83,15 +84,15 @@ class Session:
                 store.commit(None, "preparing")
                 try:
                     self.in_store(plan, store, ground=ground)
-                except BivarError:
-                    if store.checkpoint is None:
+                except BivarError as error:
+                    if store.checkpoint is None and not isinstance(error, StorageError):
                         path.unlink()
                     raise
             else:
                 self.in_store(plan, store, ground=ground)
 
     def resume(
-        self, path: Path, setup: Setup | None, t_final: object = None, ground: State | None = None
+        self, path: Path, setup: Setup | None, t_final: Any = None, ground: State | None = None
     ) -> None:
         """Go on from the last checkpoint. `setup` supplies the Python objects, if there are any."""
         with file_format.opened(path):  # Refuse a missing file before leaving a lock beside it.
@@ -114,7 +115,7 @@ class Session:
             self.in_store(plan, FileStore(new, path, continues=True), start, ground)
 
 
-def _continued(header: Header, setup: Setup | None, t_final: object, *, started: bool) -> Setup:
+def _continued(header: Header, setup: Setup | None, t_final: Any, *, started: bool) -> Setup:
     """The setup of a stored run, perhaps with a later end."""
     stored = dict(header.input)
     if setup is None:

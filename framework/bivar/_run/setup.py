@@ -45,14 +45,22 @@ def _drives(value: Any) -> tuple[Drive, ...]:
     return tuple(map(read_drive, value if options.is_list(value) else [value]))
 
 
+def _basis(value: Any) -> Basis:
+    return components.reader("basis")(value)
+
+
+def _ansatz(value: Any) -> Ansatz:
+    return components.reader("ansatz")(value)
+
+
 def _propagator(value: Any) -> Propagator | None:
     return None if value is None else components.reader("propagator")(value)
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Setup:
-    basis: Basis = attrs.field(converter=components.reader("basis"))
-    ansatz: Ansatz = attrs.field(converter=components.reader("ansatz"))
+    basis: Basis = attrs.field(converter=_basis)
+    ansatz: Ansatz = attrs.field(converter=_ansatz)
     propagator: Propagator | None = attrs.field(converter=_propagator, default=None)
     initial: Initial = attrs.field(converter=_initial, factory=Initial)
     fields: tuple[Drive, ...] = attrs.field(converter=_drives, default=())

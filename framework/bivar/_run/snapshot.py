@@ -83,12 +83,7 @@ class Snapshot:
         for spin, gamma in enumerate(self.one_body_density):
             rows = orbitals.layout.rows[orbitals.layout.spin_sets[spin]]
             result[spin] = (orbitals.bra[rows] * (gamma @ orbitals.ket[rows])).sum(axis=0)
-        result = result.reshape(2, *mesh.weights.shape) / mesh.weights
-        return result if orbitals.independent_bra or self._bivariational else result.real + 0j
-
-    @property
-    def _bivariational(self) -> bool:
-        return any(np.abs(gamma - gamma.conj().T).max() > 1e-13 for gamma in self.one_body_density)
+        return result.reshape(2, *mesh.weights.shape) / mesh.weights
 
     def expectation(self, operator: Operator | Array | str) -> complex:
         """⟨Σ A⟩ over the electrons.

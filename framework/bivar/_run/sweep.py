@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
+import cloudpickle
 import numpy as np
 
 from bivar._base import options
 from bivar._base.errors import BivarError, InputError
+from bivar._base.text import TextFile
+from bivar._dynamics.equations import EquationsOfMotion
 from bivar._files.locks import claimed
 from bivar._files.result import read_result
 from bivar._run import tables, toml
@@ -47,14 +50,20 @@ def _complete(task: _Task) -> str | None:
     return None
 
 
-def _digest(setup: Setup, *more: object) -> str:
-    """A name for all that a setup computes, given what stands for its Python objects."""
-    resolved, attachments = tables.portable(setup)
-    del resolved["run"]["checkpoint_seconds"]
-    digest = hashlib.sha256(json.dumps([resolved, *more], sort_keys=True).encode())
-    for content in attachments.values():
-        digest.update(content.encode() if isinstance(content, str) else content.tobytes())
-    return digest.hexdigest()[:12]
+def _fingerprint(value: Any) -> str:
+    """Stands for a file, an array or a function with all that it refers to. It is never loaded."""
+    data = value.text.encode() if isinstance(value, TextFile) else cloudpickle.dumps(value)
+    return hashlib.sha256(data).hexdigest()
+
+
+def _digest(plan: Plan) -> str:
+    """A name for all that a run computes, so that a changed point is not taken for a done one."""
+    described = tables.tables_of(plan.setup)
+    del described["run"]["checkpoint_seconds"]
+    if plan.saved is not None:
+        described["initial"]["state"] = EquationsOfMotion.pack(plan.saved.state)
+    text = json.dumps(described, sort_keys=True, default=_fingerprint)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def _finished(path: Path) -> bool:
@@ -73,35 +82,31 @@ class _Point:
 
 
 def _point(
-    base: tables.Tables, origin: Path, folder: Path, values: dict[str, Any], marks: dict[str, int]
+    base: tables.Tables, origin: Path, folder: Path, values: dict[str, Any], *, probe: bool
 ) -> _Point:
+    """`probe` also evaluates the Hamiltonian, which is too costly to do here for every point."""
     try:
-        setup = from_tables(tables.overridden(base, values), origin)
-        plan = Plan(setup)
-        memory = plan.memory
+        plan = Plan(from_tables(tables.overridden(base, values), origin))
+        memory, setup = plan.memory, plan.setup
+        if probe:
+            _ = plan.job
     except InputError as error:
         return _Point(values, error=str(error))
     ground = None
-    if setup.initial.state is None:
+    if plan.saved is None:
         alone = Setup(
             basis=setup.basis, ansatz=plan.source, electrons=plan.electrons, omit=("density",)
         )
-        relevant = {
-            k: n
-            for k, n in marks.items()
-            if k.split(".")[0] in ("system", "basis", "ansatz", "initial")
-        }
-        ground = _Task(alone, folder / f"ground-{_digest(alone, relevant)}.h5")
-    task = _Task(
-        setup, folder / f"point-{_digest(setup, marks)}.h5", ground.path if ground else None
-    )
+        ground = _Task(alone, folder / f"ground-{_digest(Plan(alone))}.h5")
+    task = _Task(setup, folder / f"point-{_digest(plan)}.h5", ground.path if ground else None)
     return _Point(values, task, ground, memory)
 
 
 def _run_missing(runner: Runner, tasks: Sequence[_Task], what: str) -> dict[Path, str]:
     """Complete the tasks that are not complete. Return the errors by file."""
     missing = list({task.path: task for task in tasks if not _finished(task.path)}.values())
-    errors, log = {}, logging.getLogger("bivar")
+    errors: dict[Path, str] = {}
+    log = logging.getLogger("bivar")
     for count, (task, error) in enumerate(runner(_complete, missing), start=1):
         log.info(
             "%s %d of %d: %s %s",
@@ -167,19 +172,13 @@ def sweep_tables(
     for key, values in vary.items():
         if not (options.is_list(values) or isinstance(values, range)) or not len(values):
             raise options.expected(f"a list of values for {key}", values)
-    points = []
-    for chosen in itertools.product(*(enumerate(values) for values in vary.values())):
-        values = {
-            k: v.tolist() if isinstance(v, np.generic) else v
-            for k, (_, v) in zip(vary, chosen, strict=True)
-        }
-        # A Python object has no text to name its point by, so its place in the list stands in.
-        marks = {
-            k: n
-            for k, (n, v) in zip(vary, chosen, strict=True)
-            if not isinstance(values[k], str | int | float | list)
-        }
-        points.append(_point(base, origin, folder, values, marks))
+    points: list[_Point] = []
+    for chosen in itertools.product(*vary.values()):
+        plain = [value.tolist() if isinstance(value, np.generic) else value for value in chosen]
+        probe = not any(point.task for point in points)
+        points.append(
+            _point(base, origin, folder, dict(zip(vary, plain, strict=True)), probe=probe)
+        )
     valid = [point for point in points if point.task is not None]
     if not valid:
         raise InputError(points[0].error)

@@ -1,7 +1,9 @@
 """The ground state of any ansatz."""
 
+import contextlib
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from bivar._base.arrays import Array
@@ -17,6 +19,9 @@ from bivar._stationary import search, virtuals
 from bivar._stationary.hartree_fock import hartree_fock, semicanonical
 from bivar._stationary.landscape import Landscape, Point
 from bivar._stationary.one_body import Resolvent, is_small, resolvent
+
+_RESTARTS = 6
+_MOST_AMPLITUDES_TO_RESTART = 5000
 
 
 def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
@@ -46,9 +51,17 @@ def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
         if no_choice
         else _first_guesses(hamiltonian, occupied, layout, resolvents)
     )
-    best = _lowest(ansatz, landscape, starts)
+    points = _relaxed(ansatz, landscape, starts)
+    best = first = min(points, key=search.rounded_energy)
     if not no_choice:
-        best = search.leave_saddles(best)
+        best = search.leave_saddles(first)
+        several = len({search.rounded_energy(point) for point in [best, *points]}) > 1
+        cheap = is_small(basis) and len(best.amplitudes) < _MOST_AMPLITUDES_TO_RESTART
+        if cheap and (several or len(set(layout.electrons)) > 1):
+            with contextlib.suppress(CalculationError):
+                others = _relaxed(ansatz, landscape, _random_guesses(basis, starts[0], motion), 120)
+                if (lowest := min([best, *others], key=search.rounded_energy)) is not best:
+                    best = search.leave_saddles(lowest)
     best = search.converge(best, f"the {ansatz.name} ground state")
     return State(best.orbitals, best.amplitudes)
 
@@ -70,8 +83,26 @@ def _first_guesses(
     return [bare, tuned, virtuals.with_canonical_virtuals(basis, occupied, layout)]
 
 
-def _lowest(ansatz: Ansatz, landscape: Landscape, starts: Sequence[Orbitals]) -> Point:
-    """The lowest of the points that descent reaches from the starts."""
+def _random_guesses(basis: Basis, start: Orbitals, motion: Variational) -> list[Orbitals]:
+    """The orbitals of each set's last group, redrawn from themselves and a few more."""
+    layout, random = start.layout, np.random.default_rng(2)
+    wider = attrs.evolve(layout, sizes=tuple(min(basis.size, size + 4) for size in layout.sizes))
+    pool, guesses = virtuals.with_bare_virtuals(basis, start, wider), []
+    for _ in range(_RESTARTS):
+        stacks = []
+        for rows, size, groups in zip(wider.rows, layout.sizes, motion.groups(layout), strict=True):
+            kept, free = np.split(pool.ket[rows], [groups[-1].start if groups else size])
+            weights = random.standard_normal((len(free), size - len(kept)))
+            mixing = np.linalg.qr(weights * np.linspace(1, 0.1, len(free))[:, None])[0]
+            stacks.append(np.vstack([kept, mixing.T @ free])[None])
+        guesses.append(Orbitals.of_sets(layout, stacks))
+    return guesses
+
+
+def _relaxed(
+    ansatz: Ansatz, landscape: Landscape, starts: Sequence[Orbitals], limit: int = 500
+) -> list[Point]:
+    """The points that descent reaches from the starts."""
     layout, points, failure = starts[0].layout, [], None
     groups = Variational.occupied_and_virtual(layout, independent_bra=False)
     for start in starts:
@@ -79,10 +110,11 @@ def _lowest(ansatz: Ansatz, landscape: Landscape, starts: Sequence[Orbitals]) ->
         if landscape.motion.independent_bra:
             orbitals = orbitals.with_independent_bra()
         try:
-            points.append(search.descend(landscape.at(orbitals, ansatz.reference(layout), 1e-6)))
+            point = landscape.at(orbitals, ansatz.reference(layout), 1e-6)
+            points.append(search.descend(point, limit=limit))
         except CalculationError as error:  # Another start may still succeed.
             failure = error
     if not points:
         assert failure is not None
         raise failure
-    return min(points, key=lambda point: round(point.energy, 7))
+    return points

@@ -29,18 +29,13 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     layout = Layout(like.electrons, (max(like.electrons),) if like.restricted else like.electrons)
     guesses = [guess for guess in (basis.first_guess(), basis.apply_h) if guess is not None]
     starts = [_relaxed(hamiltonian, _aufbau(hamiltonian, layout, guess)) for guess in guesses]
-    first = min(starts, key=_rounded_energy)
+    first = min(starts, key=search.rounded_energy)
     best = search.leave_saddles(first)
-    several = best.energy < first.energy - 1e-8 or len(set(map(_rounded_energy, starts))) > 1
+    several = best.energy < first.energy - 1e-8 or len(set(map(search.rounded_energy, starts))) > 1
     if several and is_small(basis):
         others = [_relaxed(hamiltonian, start) for start in _frontier_mixtures(basis, first)]
-        best = search.leave_saddles(min([best, *others], key=_rounded_energy))
+        best = search.leave_saddles(min([best, *others], key=search.rounded_energy))
     return _canonical(search.converge(_point(hamiltonian, best.orbitals), "Hartree-Fock"))
-
-
-def _rounded_energy(point: Point) -> float:
-    """Equal minima tie, so that rounding errors do not choose between them."""
-    return round(point.energy, 7)
 
 
 def _aufbau(hamiltonian: Hamiltonian, layout: Layout, operator: Operator) -> Orbitals:

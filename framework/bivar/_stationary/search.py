@@ -9,6 +9,7 @@ import numpy as np
 from bivar._base.arrays import Array
 from bivar._base.errors import CalculationError
 from bivar._base.solvers import Extrapolation
+from bivar._model.state import Orbitals
 from bivar._stationary.landscape import Point, unitary_part
 
 COARSE = 1e-5
@@ -19,6 +20,11 @@ LOOSEST = 1e-7
 """The residual accepted where rounding or an almost flat direction stalls progress."""
 
 _AMPLITUDE_FLOOR = 2e-12
+
+
+def rounded_energy(point: Point) -> float:
+    """For choosing a minimum. Equal ones tie, so that rounding errors do not decide."""
+    return round(point.energy, 7)
 
 
 def _inner(first: Array, second: Array) -> float:
@@ -133,7 +139,26 @@ def leave_saddles(point: Point) -> Point:
 
 
 def converge(point: Point, what: str) -> Point:
-    """The stationary point nearby, by DIIS on preconditioned steps."""
+    """The stationary point nearby."""
+    point, residual = _extrapolated(point)
+    if not residual < LOOSEST:  # A nearly flat, curved valley has to be walked down first.
+        point, residual = _extrapolated(descend(_made_unitary(point), 0.1 * LOOSEST, 3000))
+    if not residual < LOOSEST:
+        raise CalculationError(
+            f"{what} did not converge (residual {residual:.1e}). Try another number of orbitals, so "
+            "that no degenerate shell is cut, or start from another ansatz with initial.ansatz."
+        )
+    return point.moved(0 * point.gradient, _AMPLITUDE_FLOOR)
+
+
+def _made_unitary(point: Point) -> Point:
+    orbitals = Orbitals(point.orbitals.layout, unitary_part(point.orbitals.stack))
+    nearby = point.landscape.at(orbitals, point.amplitudes, 1e-5)
+    return nearby.moved(0 * orbitals.stack, 1e-10)
+
+
+def _extrapolated(point: Point) -> tuple[Point, float]:
+    """The best point that DIIS finds on preconditioned steps, and its residual."""
     point = best = point.moved(0 * point.gradient, 1e-10)
     extrapolation, lowest, since = Extrapolation(25), np.inf, 0
     for _ in range(500):
@@ -141,15 +166,10 @@ def converge(point: Point, what: str) -> Point:
         since = 0 if residual < 0.9 * lowest else since + 1
         if residual < lowest:
             best, lowest = point, residual
-        if residual < TIGHT or since > (25 if lowest < LOOSEST else 120):
+        if residual < TIGHT or since > (25 if lowest < LOOSEST else 80):
             break
         stack = point.orbitals.stack
         step = extrapolation.next(stack, -point.precondition(point.gradient)) - stack
         step *= min(1.0, 0.1 / _largest_row(step))
         point = point.moved(step, _amplitude_tolerance(0.1 * residual))
-    if not lowest < LOOSEST:
-        raise CalculationError(
-            f"{what} did not converge (residual {lowest:.1e}). Try another number of orbitals, so "
-            "that no degenerate shell is cut, or start from another ansatz with initial.ansatz."
-        )
-    return best.moved(0 * best.gradient, _AMPLITUDE_FLOOR)
+    return best, lowest

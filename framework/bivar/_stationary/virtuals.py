@@ -56,7 +56,8 @@ def correlating(
     counts = [max(layout.electrons)] if layout.restricted else layout.electrons
     spans = [(layout.span(s, n), layout.span(s, inactive, n)) for s, n in enumerate(counts)]
     for _ in range(iterations):
-        fields, blocks = basis.mean_fields(orbitals), {}
+        fields = basis.mean_fields(orbitals)
+        blocks: dict[tuple[range, ...], Array] = {}
         for first, second in combinations_with_replacement(spans, 2):
             block = fields.block(first + second).conj()
             if first is second:

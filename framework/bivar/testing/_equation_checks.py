@@ -28,7 +28,8 @@ def _ehrenfest(trial: Trial) -> None:
     energies = [
         trial.snapshot(trial.free.pack(rotated(state, s * operator))).energy for s in (h, -h)
     ]
-    require("Ehrenfest's theorem", abs(np.subtract(values, energies) @ [1, -1]) / (2 * h), 1e-7)
+    difference = (values[0] - values[1] - energies[0] + energies[1]) / (2 * h)
+    require("Ehrenfest's theorem", abs(difference), 1e-7)
 
 
 def _mixing(trial: Trial) -> None:

@@ -69,7 +69,8 @@ class FFTGrid(Basis):
     @classmethod
     def example(cls) -> "FFTGrid":
         well = "0.3 * x**2 + 0.1 * x - exp(-x**2)"
-        return cls(box=(-6, 6), points=24, potential=well, interaction="1 / sqrt(r**2 + 1)")
+        system: dict[str, Any] = {"potential": well, "interaction": "1 / sqrt(r**2 + 1)"}
+        return cls(box=((-6, 6),), points=(24,), **system)
 
     @cached_property
     def _shape(self) -> tuple[int, ...]:
@@ -96,13 +97,13 @@ class FFTGrid(Basis):
 
     @cached_property
     def _potential(self) -> Array:
-        return evaluate(self.potential, "system.potential", **self._coordinates).ravel() + 0j
+        return evaluate(self.potential, "system.potential", self._coordinates).ravel() + 0j
 
     @cached_property
     def _kernel(self) -> Array:
         lines = [step * np.arange(n) for step, n in zip(self._spacings, self._shape, strict=True)]
         distance = np.sqrt(sum(line**2 for line in np.ix_(*lines)))
-        return evaluate(self.interaction, "system.interaction", r=distance)
+        return evaluate(self.interaction, "system.interaction", {"r": distance})
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
@@ -179,7 +180,7 @@ class FFTGrid(Basis):
     def absorption(self) -> Operator | None:
         if self.absorber is None:
             return None
-        values = evaluate(self.absorber, "basis.absorber", **self._coordinates).ravel()
+        values = evaluate(self.absorber, "basis.absorber", self._coordinates).ravel()
         if values.min() < 0:
             raise InputError("basis.absorber is negative in places, and would create electrons.")
         return partial(np.multiply, values)
@@ -209,11 +210,13 @@ class _GridFunctions:
     volume: float
 
     def orbital(self, function: Function, label: str) -> Array:
-        values = evaluate(function, label, real=False, **self.coordinates)
+        values = evaluate(function, label, self.coordinates, real=False)
         return values.ravel() * math.sqrt(self.volume)
 
     def potential(self, function: Function, label: str, time: float) -> Operator:
-        return partial(np.multiply, evaluate(function, label, **self.coordinates, t=time).ravel())
+        return partial(
+            np.multiply, evaluate(function, label, self.coordinates | {"t": time}).ravel()
+        )
 
 
 @hookimpl

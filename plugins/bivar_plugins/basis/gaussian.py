@@ -215,12 +215,12 @@ class _Quadrature:
 
     def orbital(self, function: Function, label: str) -> Array:
         points, weights, values = self._samples
-        return (weights * evaluate(function, label, real=False, **points)) @ values
+        return (weights * evaluate(function, label, points, real=False)) @ values
 
     def potential(self, function: Function, label: str, time: float) -> Operator:
         points, weights, values = self._samples
         return as_operator(
-            (values.T * (weights * evaluate(function, label, **points, t=time))) @ values
+            (values.T * (weights * evaluate(function, label, points | {"t": time}))) @ values
         )
 
 

@@ -76,7 +76,9 @@ class Matrices(FiniteBasis):
 
     @cached_property
     def real(self) -> bool:
-        return not any(np.iscomplexobj(array) for array in (self.h, self.u, self.r))
+        return not any(
+            array is not None and np.iscomplexobj(array) for array in (self.h, self.u, self.r)
+        )
 
     @property
     def constant(self) -> float:

@@ -115,10 +115,13 @@ class DoublesAnsatz(ClusterAnsatz):
         return conversion.expanded(state.orbitals, *self.operators(state), state.phase)
 
     def without_singles(self, state: State) -> Orbitals:
-        """The orbitals that take up exp(T₁)."""
+        """The orbitals that take up exp(T₁) exactly, and Λ₁ to first order."""
         if not self.singles:
             return state.orbitals
-        return state.orbitals.mixed(singles_mixings(state.layout, self.operators(state)[0].singles))
+        right, left = (singles_mixings(state.layout, x.singles) for x in self.operators(state))
+        return state.orbitals.mixed(
+            [t @ np.linalg.inv(m.T) for t, m in zip(right, left, strict=True)]
+        )
 
     def adopt(self, source: Ansatz, state: State) -> State:
         if isinstance(source, DoublesAnsatz) and state.layout.frozen >= self.frozen:

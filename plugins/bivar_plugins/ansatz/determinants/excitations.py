@@ -55,8 +55,8 @@ def bra_times(space: Space, bra: Array, operator: Array) -> Array:
     return _multiply(*_tables(space), operator, bra, True)
 
 
-def _tables(space: Space) -> list[Array]:
-    return [array for count in space.counts for array in _string_products(*count)]
+def _tables(space: Space) -> tuple[Array, Array, Array, Array]:
+    return (*_string_products(*space.counts[0]), *_string_products(*space.counts[1]))
 
 
 def _highest_rank(space: Space) -> int:

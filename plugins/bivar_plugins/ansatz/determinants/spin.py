@@ -6,7 +6,7 @@ import numpy as np
 
 from bivar.plugin import Array, compiled
 from bivar_plugins.ansatz.determinants.space import Space
-from bivar_plugins.ansatz.determinants.strings import links
+from bivar_plugins.ansatz.determinants.strings import Links, links
 
 
 def allowed_spins(space: Space) -> list[float]:
@@ -25,11 +25,7 @@ def spin_squared(space: Space, coefficients: Array) -> Array:
     raised, lowered = links(size, up + 1, 1), links(size, down, 1)
     if raised.string.size and lowered.string.size:
         middle = np.zeros((math.comb(size, up + 1), len(lowered.string)), complex)
-        tables = [
-            np.ascontiguousarray(a)
-            for t in (raised, lowered)
-            for a in (t.orbitals[:, :, 0], t.string, t.sign)
-        ]
+        tables = _table(raised), _table(lowered)
         _flip(*tables, np.ascontiguousarray(coefficients), middle, True)
         _flip(*tables, result, middle, False)
     return result
@@ -45,26 +41,21 @@ def projected(space: Space, coefficients: Array, spin: float) -> Array:
     return coefficients
 
 
+def _table(found: Links) -> Array:
+    """The orbital, string and sign at [K, choice, :]."""
+    return np.dstack([found.orbitals, found.string, found.sign]).astype(np.int64, order="C")
+
+
 @compiled
-def _flip(
-    up_orbital: Array,
-    up_string: Array,
-    up_sign: Array,
-    down_orbital: Array,
-    down_string: Array,
-    down_sign: Array,
-    low: Array,
-    high: Array,
-    raising: bool,
-) -> None:
+def _flip(up: Array, down: Array, low: Array, high: Array, raising: bool) -> None:
     """high += S₊ low, or low += S₋ high."""
-    for k in range(len(up_orbital)):
-        for e in range(up_orbital.shape[1]):
-            for m in range(len(down_orbital)):
-                for f in range(down_orbital.shape[1]):
-                    if down_orbital[m, f] == up_orbital[k, e]:
-                        sign = up_sign[k, e] * down_sign[m, f]
+    for k in range(len(up)):
+        for e in range(up.shape[1]):
+            for m in range(len(down)):
+                for f in range(down.shape[1]):
+                    if down[m, f, 0] == up[k, e, 0]:
+                        sign = up[k, e, 2] * down[m, f, 2]
                         if raising:
-                            high[up_string[k, e], m] += sign * low[k, down_string[m, f]]
+                            high[up[k, e, 1], m] += sign * low[k, down[m, f, 1]]
                         else:
-                            low[k, down_string[m, f]] += sign * high[up_string[k, e], m]
+                            low[k, down[m, f, 1]] += sign * high[up[k, e, 1], m]
