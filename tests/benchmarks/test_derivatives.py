@@ -1,0 +1,101 @@
+"""One time derivative, beside its peers, and with one and two threads."""
+
+import itertools
+import sys
+
+import numpy as np
+import pytest
+import workloads
+from workloads import CASES, WATER, best_time, derivative, peak_megabytes
+
+from bivar._base.threads import threads
+from bivar._run.estimate import trial_state
+
+
+def peer_derivative(name, basis):
+    """HyQD's derivative, or None if it is not installed. It caches by time, so each t is new."""
+    try:
+        import coupled_cluster
+        from quantum_systems import construct_pyscf_system_rhf
+    except ImportError:
+        return None
+    spin = name == "OATDCCD"
+    system = construct_pyscf_system_rhf(WATER, basis=basis, add_spin=spin, anti_symmetrize=spin)
+    equations, times = getattr(coupled_cluster, name)(system), itertools.count()
+    vector = equations._amp_template.asarray() + 0j
+    vector += 1e-3 * np.random.default_rng(0).random(len(vector))
+    return lambda: equations(float(next(times)), vector)
+
+
+@pytest.mark.parametrize(
+    ("case", "peer", "basis", "recorded", "factor"),
+    [
+        ("oatdccd-dz", "ROATDCCD", "cc-pvdz", 0.23, 3),
+        ("oatdccd-augdz", "ROATDCCD", "aug-cc-pvdz", 1.5, 3),
+        ("tdccsd-dz", "TDRCCSD", "cc-pvdz", 0.245, 3),
+        ("tdccsd-augdz", "TDRCCSD", "aug-cc-pvdz", 1.3, 3),
+        ("unrestricted-dz", "OATDCCD", "cc-pvdz", 3.5, 10),
+    ],
+)
+def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
+    rate, theirs = derivative(CASES[case]())[0], peer_derivative(peer, basis)
+    with threads(1):
+        benchmark.pedantic(rate, rounds=60, warmup_rounds=2)
+        cost = benchmark.stats["min"] / unit
+        peers = {"recorded": recorded} | (
+            {"measured": best_time(theirs, 10) / unit} if theirs else {}
+        )
+    report(G=cost, **{f"times_{kind}_peer": value / cost for kind, value in peers.items()})
+    assert peers.get("measured", recorded) / cost >= factor
+
+
+@pytest.mark.parametrize(
+    ("case", "most", "megabytes"), [("20-electrons", 0.5, 1000), ("48-cubed", 5, 2000)]
+)
+def test_grid(benchmark, report, unit, case, most, megabytes):
+    with threads(1):
+        benchmark.pedantic(derivative(CASES[case]())[0], rounds=10, warmup_rounds=1)
+    cost, memory = (
+        benchmark.stats["min"] / unit,
+        peak_megabytes(sys.executable, workloads.__file__, case),
+    )
+    report(G=cost, MB=memory)
+    assert cost <= most and memory < megabytes
+
+
+def test_direct_ci(benchmark, report, unit):
+    from pyscf import fci, lib
+
+    simulation = CASES["mctdhf-12"]()
+    plan = derivative(simulation)[1]
+    state = trial_state(plan)
+    integrals = plan.job.hamiltonian.integrals(0.0, state.orbitals)
+    vector, u = state.amplitudes.real.reshape(924, 924).copy(), integrals.u.tensor().real.copy()
+
+    def peer():
+        fci.direct_spin1.contract_2e(u.reshape((12,) * 4), vector, 12, (6, 6))
+        fci.direct_spin1.make_rdm12(vector, 12, (6, 6))
+
+    with threads(1), lib.with_omp_threads(1):
+        benchmark.pedantic(simulation.ansatz.evaluate, [integrals, state.amplitudes], rounds=4)
+        ratio = benchmark.stats["min"] / best_time(peer, 4)
+    memory = peak_megabytes(sys.executable, workloads.__file__, "mctdhf-12")
+    report(G=benchmark.stats["min"] / unit, times_pyscf_time=ratio, MB=memory)
+    assert ratio <= 4 and memory < 1500
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_two_threads(benchmark, report, case):
+    """Alternates between the budgets, and uses threads only where a run would."""
+    rate, plan = derivative(CASES[case]())
+    rounds, times = max(1, min(10, int(0.5 / best_time(rate, 2)))), {1: [], 2: []}
+
+    def alternate():
+        for count, found in times.items():
+            with threads(count), plan.thread_budget():
+                found.append(best_time(rate, rounds))
+
+    benchmark.pedantic(alternate, rounds=4 if case == "mctdhf-12" else 12)
+    gain = min(times[1]) / min(times[2])
+    report(gain=gain)
+    assert gain >= (1.5 if case in ("20-electrons", "48-cubed", "mctdhf-12") else 0.97)

@@ -1,0 +1,63 @@
+"""Cost against the number of electrons and of grid points. Draws .benchmarks/scaling.png."""
+
+import tracemalloc
+
+import numpy as np
+from matplotlib.figure import Figure
+from workloads import atom, best_time, derivative
+
+from bivar._base.threads import threads
+from systems import ROOT
+
+
+def seconds(simulation):
+    rate = derivative(simulation)[0]
+    with threads(1):
+        first = best_time(rate, 1)
+        return min(first, best_time(rate, 20 if first < 0.5 else 2)) if first < 10 else first
+
+
+def test_electrons(benchmark, report, unit):
+    """N electrons in N spatial orbitals on 512 points."""
+    counts = {"tdhf": range(2, 21, 2), "oatdccd": range(2, 21, 2), "mctdhf": range(2, 15, 2)}
+
+    def measure():
+        return {
+            name: np.array([seconds(atom(name, n, n, 512)) for n in ns]) / unit
+            for name, ns in counts.items()
+        }
+
+    costs = benchmark.pedantic(measure, rounds=1)
+    figure = Figure(figsize=(6, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for name, values in costs.items():
+        axes.semilogy(counts[name], values, "o-", label=name.upper())
+    axes.set(
+        xlabel="electrons N, in N spatial orbitals",
+        ylabel="one derivative (G)",
+        xticks=counts["tdhf"],
+    )
+    axes.legend()
+    (ROOT / ".benchmarks").mkdir(exist_ok=True)
+    figure.savefig(ROOT / ".benchmarks/scaling.png")
+    exponent = np.polyfit(np.log(counts["oatdccd"][4:]), np.log(costs["oatdccd"][4:]), 1)[0]
+    ratios = {
+        f"mctdhf_over_oatdccd_at_{n}": costs["mctdhf"][k] / costs["oatdccd"][k]
+        for k, n in enumerate(counts["mctdhf"])
+    }
+    report(exponent_from_10_to_20=exponent, **ratios)
+    assert exponent <= 6
+
+
+def test_grid_points(benchmark, report):
+    def measure(points):
+        tracemalloc.start()
+        derivative(atom("oatdccd", 4, 4, points))[0]()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return np.array([seconds(atom("oatdccd", 4, 4, points)), peak])
+
+    measure(4096)  # Loads the kernels.
+    time, memory = benchmark.pedantic(measure, [40960], rounds=1) / measure(4096)
+    report(time_factor=time, memory_factor=memory)
+    assert time <= 15 and memory <= 10
