@@ -1,7 +1,7 @@
 """Everything that the author of an ansatz, a basis or a propagator needs. See docs/plugins.md."""
 
 from bivar._base import options
-from bivar._base.arrays import Array, Operator, contract, matrix_times
+from bivar._base.arrays import Array, Operator, contract, contract_with_pullback, matrix_times
 from bivar._base.compiled import compiled
 from bivar._base.errors import CalculationError, InputError
 from bivar._base.formula import Function, evaluate
@@ -61,6 +61,7 @@ __all__ = [
     "Variational",
     "compiled",
     "contract",
+    "contract_with_pullback",
     "evaluate",
     "evaluate_determinant",
     "fixed_point",

@@ -39,12 +39,16 @@ def peer_derivative(name, basis):
 )
 def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
     rate, theirs = derivative(CASES[case]())[0], peer_derivative(peer, basis)
+    own, other = [], []
+
+    def alternate():
+        own.append(best_time(rate, 6))
+        other.extend([best_time(theirs, 2)] if theirs else [])
+
     with threads(1):
-        benchmark.pedantic(rate, rounds=60, warmup_rounds=2)
-        cost = benchmark.stats["min"] / unit
-        peers = {"recorded": recorded} | (
-            {"measured": best_time(theirs, 10) / unit} if theirs else {}
-        )
+        benchmark.pedantic(alternate, rounds=10)
+    cost = min(own) / unit
+    peers = {"recorded": recorded} | ({"measured": min(other) / unit} if other else {})
     report(G=cost, **{f"times_{kind}_peer": value / cost for kind, value in peers.items()})
     assert peers.get("measured", recorded) / cost >= factor
 

@@ -13,8 +13,8 @@ from bivar._run.plan import Plan
 WATER = "O 0 0 0; H 0 1.43 1.11; H 0 -1.43 1.11"
 
 
-def water(name, **ansatz):
-    basis = bivar.basis("gaussian", atoms=WATER, unit="bohr", set=name)
+def water(basis_set, **ansatz):
+    basis = bivar.basis("gaussian", atoms=WATER, unit="bohr", set=basis_set)
     return bivar.Simulation(basis=basis, ansatz=ansatz)
 
 

@@ -14,32 +14,39 @@ Operator = Callable[[Array], Array]
 """A linear map that acts along the last axis of an array of orbitals, and returns a new array."""
 
 
-class _Plan(NamedTuple):
-    left_axes: tuple[int, ...]
-    right_axes: tuple[int, ...]
-    rows: int
-    inner: int
-    columns: int
+class _Fold(NamedTuple):
+    """How an array becomes a matrix, and back."""
+
+    axes: tuple[int, ...]
+    matrix_shape: tuple[int, int]
     shape: tuple[int, ...]
-    result_axes: tuple[int, ...]
+    inverse_axes: tuple[int, ...]
+
+    def matrix(self, array: Array) -> Array:
+        return array.transpose(self.axes).reshape(self.matrix_shape)
+
+    def array(self, matrix: Array) -> Array:
+        return matrix.reshape(self.shape).transpose(self.inverse_axes)
 
 
 @functools.lru_cache(maxsize=4096)
-def _plan(spec: str, left_shape: tuple[int, ...], right_shape: tuple[int, ...]) -> _Plan:
+def _folds(spec: str, left_shape: tuple[int, ...], right_shape: tuple[int, ...]) -> list[_Fold]:
     left, right, result = spec.replace("->", ",").split(",")
     size = dict(zip(left + right, left_shape + right_shape, strict=True))
     summed = [index for index in left if index in right]
     rows = [index for index in left if index not in right]
     columns = [index for index in right if index not in left]
-    return _Plan(
-        tuple(left.index(index) for index in rows + summed),
-        tuple(right.index(index) for index in summed + columns),
-        math.prod(size[index] for index in rows),
-        math.prod(size[index] for index in summed),
-        math.prod(size[index] for index in columns),
-        tuple(size[index] for index in rows + columns),
-        tuple((rows + columns).index(index) for index in result),
-    )
+
+    def fold(indices: str, first: list[str], second: list[str]) -> _Fold:
+        order = first + second
+        return _Fold(
+            tuple(map(indices.index, order)),
+            (math.prod(size[n] for n in first), math.prod(size[n] for n in second)),
+            tuple(size[n] for n in order),
+            tuple(map(order.index, indices)),
+        )
+
+    return [fold(left, rows, summed), fold(right, summed, columns), fold(result, rows, columns)]
 
 
 def contract(spec: str, left: Array, right: Array) -> Array:
@@ -47,10 +54,24 @@ def contract(spec: str, left: Array, right: Array) -> Array:
 
     Each index appears in exactly two of the three places. The result may be a transposed view.
     """
-    plan = _plan(spec, left.shape, right.shape)
-    a = left.transpose(plan.left_axes).reshape(plan.rows, plan.inner)
-    b = right.transpose(plan.right_axes).reshape(plan.inner, plan.columns)
-    return (a @ b).reshape(plan.shape).transpose(plan.result_axes)
+    first, second, result = _folds(spec, left.shape, right.shape)
+    return result.array(first.matrix(left) @ second.matrix(right))
+
+
+def contract_with_pullback(
+    spec: str, left: Array, right: Array
+) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+    """`contract`, and a map from a derivative by its result to those by `left` and `right`."""
+    first, second, result = _folds(spec, left.shape, right.shape)
+    a, b = first.matrix(left), second.matrix(right)
+
+    def pullback(change: Array) -> tuple[Array, Array]:
+        c = result.matrix(change)
+        if c.shape[1] == 1:  # BLAS is slow at outer products.
+            return first.array(c * b.T), second.array(a.T @ c)
+        return first.array(c @ b.T), second.array(a.T * c if len(c) == 1 else a.T @ c)
+
+    return result.array(a @ b), pullback
 
 
 def matrix_times(matrix: Array, columns: Array) -> Array:
@@ -58,6 +79,12 @@ def matrix_times(matrix: Array, columns: Array) -> Array:
     if matrix.dtype.kind == "c":
         return matrix @ columns
     parts = np.ascontiguousarray(columns, dtype=np.complex128).view(np.float64)
+    if 500_000 < matrix.size * parts.shape[1] < 6_000_000 and parts.shape[1] < 64:
+        result = np.empty((len(matrix), parts.shape[1]))  # Narrow strips spare BLAS a packing pass.
+        height = max(1, 900_000 // parts.size)
+        for start in range(0, len(matrix), height):
+            np.matmul(matrix[start : start + height], parts, out=result[start : start + height])
+        return result.view(np.complex128)
     return np.dot(matrix, parts).view(np.complex128)
 
 

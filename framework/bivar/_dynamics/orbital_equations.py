@@ -10,6 +10,8 @@ X vanishes within a group of orbitals. Between groups A and B, Y = (X − h)ᵀ 
     γ_A Y_AB − Y_AB γ_B = C_AB − i γ̇_AB,    C_pq = ⟨[c†_p c_q, u]⟩ = G_p·φ̃_q − G̃_q·φ_p    (P-space)
 """
 
+import math
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
@@ -34,21 +36,35 @@ def regularised_inverse(gamma: Array, epsilon: float, *, hermitian: bool) -> Arr
     return (right.conj().T / smooth) @ left.conj().T
 
 
-class _Diagonalised:
+class _Occupations:
+    """A diagonal block of γ. Its eigenvalues lie within `radius` of `centre`."""
+
     def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix
-        self.values, self.vectors = np.linalg.eig(matrix)
-        self.inverse = np.linalg.inv(self.vectors)
+        self.matrix, self.centre = matrix, matrix.trace() / len(matrix)
+        self.rest = matrix - self.centre * np.eye(len(matrix))
+        self.radius = np.linalg.norm(self.rest)
+
+    @cached_property
+    def diagonalised(self) -> tuple[Array, Array, Array]:
+        values, vectors = np.linalg.eig(self.matrix)
+        return values, vectors, np.linalg.inv(vectors)
 
 
-def _solve_sylvester(a: _Diagonalised, b: _Diagonalised, source: Array, epsilon: float) -> Array:
+def _solve_sylvester(a: _Occupations, b: _Occupations, source: Array, epsilon: float) -> Array:
     """Y with A Y − Y B = source. Gaps between eigenvalues below ε are smoothed."""
-    gaps = a.values[:, None] - b.values
+    distance = a.centre - b.centre
+    if a.radius + b.radius < 0.08 * abs(distance) and abs(distance) > 2 * SAFE_MARGIN * epsilon:
+        solution = source / distance  # Weak correlation: a short Neumann series is exact.
+        for _ in range(int(-37 / math.log((a.radius + b.radius) / abs(distance) + 1e-20))):
+            solution = (source - a.rest @ solution + solution @ b.rest) / distance
+        return solution
+    (first, left, left_inverse), (second, right, right_inverse) = a.diagonalised, b.diagonalised
+    gaps = first[:, None] - second
     squares = np.abs(gaps) ** 2
     inverse = gaps.conj() / (squares + epsilon**2 * np.exp(-np.minimum(squares / epsilon**2, 700)))
 
     def solve(matrix: Array) -> Array:
-        return a.vectors @ ((a.inverse @ matrix @ b.vectors) * inverse) @ b.inverse
+        return left @ ((left_inverse @ matrix @ right) * inverse) @ right_inverse
 
     solution = solve(source)
     if squares.min() < (SAFE_MARGIN * epsilon) ** 2:
@@ -87,7 +103,7 @@ class OrbitalEquations:
             for a, b in permutations(groups, 2):
                 x[a, b] = h[a, b]
             source = commutator - (gamma @ x.T - x.T @ gamma) - 1j * rate
-            parts = [(group, _Diagonalised(gamma[group, group])) for group in groups]
+            parts = [(group, _Occupations(gamma[group, group])) for group in groups]
             for (a, first), (b, second) in permutations(parts, 2):
                 x[b, a] += _solve_sylvester(first, second, source[a, b], self.epsilon).T
         return generator

@@ -81,9 +81,12 @@ def _rows_times(rows: Array, matrix: Array) -> Array:
     """`rows @ matrix` for complex rows, at half the cost when the matrix is real."""
     if matrix.dtype.kind == "c":
         return rows @ matrix
-    parts = np.concatenate([rows.real, rows.imag]) @ matrix
+    parts = np.concatenate([rows.real, rows.imag])
     result = np.empty((len(rows), matrix.shape[1]), complex)
-    result.real, result.imag = parts[: len(rows)], parts[len(rows) :]
+    width = max(256, 400_000 // parts.size) if len(matrix) < matrix.shape[1] else matrix.shape[1]
+    for start in range(0, matrix.shape[1], width):  # The parts are joined while in the cache.
+        product, target = parts @ matrix[:, start : start + width], result[:, start : start + width]
+        target.real, target.imag = product[: len(rows)], product[len(rows) :]
     return result
 
 
@@ -201,6 +204,8 @@ class _TensorMeanFields(MeanFields):
         if axis == 1 and len(array) < size:
             slabs = array.reshape(len(array), size, -1).mT
             return (block.reshape(len(block), len(array), -1).swapaxes(0, 1) @ slabs).sum(axis=0)
+        if axis == 2 and self._interaction.symmetric and sum(map(bool, key)) == 1:
+            axis = 3  # The two untouched indices of one particle can be exchanged for free.
         return _rows_times(block, np.moveaxis(array, axis, 3).reshape(-1, size))
 
     def correlated(self, density: Array | CompactDensity) -> HeldField:
@@ -221,7 +226,7 @@ class _TensorMeanFields(MeanFields):
         def wanted(spans: Spans) -> list[int]:
             if not (all(spans) and density.excitations_only):
                 return list(positions) if all(spans) else []
-            return [n for n in positions if (occupied[spans[n]] == n % 2).any()]
+            return [n for n in positions if occupied[spans[n][0 if n % 2 else -1]] == n % 2]
 
         for spans, block in density.blocks.items():
             alike = spans[:2] == spans[2:]  # Then the second particle's share is the first one's.
@@ -235,8 +240,8 @@ class _TensorMeanFields(MeanFields):
                 source, partner = (left, right) if n % 2 else (right, left)
                 scattered, other = self._scattered(spans, source, bool(n % 2)), _SWAP[n]
                 half = _along(self._coefficients(other, spans[other]), scattered, other // 2)
-                summed = (other // 2, 2)
-                forces[n % 2, spans[n]] += np.tensordot(partner, half, (summed, summed))
+                spec = "qpn,qmn->pm" if n // 2 else "pqn,mqn->pm"
+                forces[n % 2, spans[n].start : spans[n].stop] += contract(spec, partner, half)
         return lambda orbitals: forces
 
     def fock(self, weights: Array) -> HeldField:

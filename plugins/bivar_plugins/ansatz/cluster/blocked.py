@@ -1,11 +1,12 @@
 """The functional and its derivatives as matrix products on blocks, by reverse accumulation."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from bivar.plugin import Array, BlockDensity, Integrals, Ladder, contract
+from bivar.plugin import Array, BlockDensity, Integrals, Ladder, contract_with_pullback
 from bivar_plugins.ansatz.cluster.lagrangian import Functional
 from bivar_plugins.ansatz.cluster.packing import Packing
 
@@ -71,6 +72,20 @@ class _Node:
         )
 
 
+@functools.lru_cache(maxsize=32)
+def _pair_places(v: int, o: int, w: int, n: int, alike: bool) -> list[Array]:
+    """The flat positions in a block [a, i, b, j] of [a, b, pair], and of their mirror images."""
+    number = np.arange(v * o * w * n).reshape(v, o, w, n)
+    i, j = np.triu_indices(o) if alike else np.indices((o, n)).reshape(2, -1)
+    orders = [(0, 2, 1, 3), (2, 0, 3, 1)][: 1 + alike]
+    return [np.ascontiguousarray(number.transpose(order)[:, :, i, j]) for order in orders]
+
+
+@functools.cache
+def _off_diagonal(size: int) -> Array:
+    return np.not_equal(*np.triu_indices(size))
+
+
 class _Sweep:
     """Implements `Algebra`, and records each step so that it can be retraced."""
 
@@ -96,35 +111,39 @@ class _Sweep:
         return _Node(self, np.eye(size))
 
     def contract(self, spec: str, left: _Node, right: _Node) -> _Node:
-        first, second, result = spec.replace("->", ",").split(",")
+        value, pullback = contract_with_pullback(spec, left.value, right.value)
 
         def back(change: Array) -> None:
-            left.receive(contract(f"{result},{second}->{first}", change, right.value))
-            right.receive(contract(f"{first},{result}->{second}", left.value, change))
+            to_left, to_right = pullback(change)
+            left.receive(to_left)
+            right.receive(to_right)
 
-        return _Node(self, contract(spec, left.value, right.value), back)
+        return _Node(self, value, back)
 
     def ladder(self, spans: tuple[range, ...], t: _Node) -> _Node:
         """If both particles have the same orbitals, only the pairs i ≤ j are needed."""
-        (_, o, _, n), alike = t.value.shape, spans[:2] == spans[2:]
-        i, j = np.triu_indices(o) if alike else np.indices((o, n)).reshape(2, -1)
-        right = np.ascontiguousarray(t.value.transpose(0, 2, 1, 3)[:, :, i, j])
+        (v, o, w, n), alike = t.value.shape, spans[:2] == spans[2:]
+        right = t.value.take(_pair_places(v, o, w, n, alike)[0])
         pairs = self.integrals.u.ladder(spans, right)
-        value = np.empty((*pairs.shape[:2], o, n), complex)
-        if alike:
-            value[:, :, j, i] = pairs.swapaxes(0, 1)
-        value[:, :, i, j] = pairs
+        p, r = pairs.shape[:2]
+        places = _pair_places(p, o, r, n, alike)
+        value = np.empty(p * o * r * n, complex)
+        for place in places:
+            value[place] = pairs
 
         def back(change: Array) -> None:
-            left = np.ascontiguousarray(change.transpose(0, 2, 1, 3)[:, :, i, j])
+            flat = change.ravel()
+            left = flat[places[0]]
             if alike:
-                left += change.transpose(2, 0, 3, 1)[:, :, i, j] * (i != j)
-            adjoint = np.zeros((*right.shape[:2], o, n), complex)
-            adjoint[:, :, i, j] = self.integrals.u.ladder(spans, left, from_left=True)
-            t.receive(adjoint.transpose(0, 2, 1, 3))
+                left += flat[places[1]] * _off_diagonal(o)
+            adjoint = np.zeros(t.value.size, complex)
+            adjoint[_pair_places(v, o, w, n, alike)[0]] = self.integrals.u.ladder(
+                spans, left, from_left=True
+            )
+            t.receive(adjoint.reshape(t.value.shape))
             self.ladders.append(Ladder(spans, left, right))
 
-        return _Node(self, value.transpose(0, 2, 1, 3), back)
+        return _Node(self, value.reshape(p, o, r, n), back)
 
     def retrace(self, result: _Node) -> None:
         result.adjoint = np.ones(())

@@ -45,6 +45,18 @@ def _total(terms: Iterable[T]) -> T:
     return functools.reduce(operator.add, terms)
 
 
+@functools.lru_cache(maxsize=1024)
+def _spans(layout: Layout, kinds: str, s: int, t: int) -> tuple[range, ...]:
+    """Occupied and correlated (o), all occupied (m), virtual (v), or both o and v (c)."""
+
+    def span(kind: str, spin: int) -> range:
+        count, frozen = layout.electrons[spin], layout.frozen
+        ends = {"o": (frozen, count), "m": (0, count), "v": (count, None), "c": (frozen, None)}
+        return layout.span(spin, *ends[kind])
+
+    return tuple(map(span, kinds, (s, s, t, t)))
+
+
 def _once(method: Callable[..., Any]) -> Callable[..., Any]:
     """Evaluate a method of spins once; for a closed shell, only whether they are equal counts."""
 
@@ -76,15 +88,10 @@ class Functional(Generic[T]):
         self.known: dict[tuple[Any, ...], T] = {}
 
     def span(self, kind: str, spin: int) -> range:
-        """Occupied and correlated (o), all occupied (m), virtual (v), or both o and v (c)."""
-        count, frozen = self.layout.electrons[spin], self.layout.frozen
-        ends = {"o": (frozen, count), "m": (0, count), "v": (count, None), "c": (frozen, None)}[
-            kind
-        ]
-        return self.layout.span(spin, *ends)
+        return _spans(self.layout, kind, spin, spin)[0]
 
     def spans(self, kinds: str, s: int, t: int) -> tuple[range, ...]:
-        return tuple(self.span(kind, spin) for kind, spin in zip(kinds, (s, s, t, t), strict=True))
+        return _spans(self.layout, kinds, s, t)
 
     def g(self, kinds: str, s: int, t: int) -> T:
         spans = self.spans(kinds, s, t)
