@@ -1,4 +1,4 @@
-"""The experiment of Kvaal (2012), with its four result figures. About 10 s."""
+"""The experiment of Kvaal (2012), with its four result figures. About 15 s."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""TDHF, HN-TDCC, OATDCCD and rank 3 against MCTDHF on the collision. About 30 s."""
+"""TDHF, HN-TDCC, OATDCCD and rank 3 against MCTDHF on the collision. About 15 s."""
 
 import sys
 

@@ -45,10 +45,9 @@ for axes, points in zip(panels, (64, 256), strict=True):
                 result = driven.replace(propagator=bivar.propagator(name, **options)).run()
             except bivar.CalculationError:
                 continue  # The step is beyond this propagator's stability.
-            measured.append((time.perf_counter() - began, np.abs(result.density[-1] - exact).max()))
-            print(
-                f"{points} points, {name} {options}: {measured[-1][0]:.2f} s, error {measured[-1][1]:.1e}"
-            )
+            seconds, error = time.perf_counter() - began, np.abs(result.density[-1] - exact).max()
+            measured.append((seconds, error))
+            print(f"{points} points, {name} {options}: {seconds:.2f} s, error {error:.1e}")
         axes.loglog(*np.reshape(measured, (-1, 2)).T, "o-", label=name)
     axes.set(xlabel="wall time (s)", title=f"{points} points, Δx = {30 / points:.2f}")
 panels[0].set_ylabel("largest error in the density")

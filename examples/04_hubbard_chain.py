@@ -1,4 +1,4 @@
-"""Any basis from its integrals: a half-filled Hubbard chain in a pulse. About 15 s."""
+"""Any basis from its integrals: a half-filled Hubbard chain in a pulse. About 10 s."""
 
 import sys
 

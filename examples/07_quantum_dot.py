@@ -1,4 +1,4 @@
-"""Two electrons in a 2D dot under circularly polarised light. About 30 s.
+"""Two electrons in a 2D dot under circularly polarised light. About 10 s.
 
 In a harmonic dot the centre of mass moves like a classical particle, whatever the interaction.
 """

@@ -1,4 +1,4 @@
-"""The ionisation yield of 1D helium against intensity, on all cores. About 1 min.
+"""The ionisation yield of 1D helium against intensity, on all cores. About 30 s.
 
 Run it again after stopping it, and only the missing points are computed. For a cluster, pass a
 Dask client to `bivar.sweep`.

@@ -99,10 +99,8 @@ def plot(arguments: Namespace) -> int:
 def spectrum(arguments: Namespace) -> int:
     from bivar._analysis import figures, spectra
 
-    path, fundamental = (
-        arguments.result,
-        arguments.fundamental and toml.read_value(arguments.fundamental),
-    )
+    path = arguments.result
+    fundamental = arguments.fundamental and toml.read_value(arguments.fundamental)
     found = spectra.spectrum(
         open_result(path), arguments.kind, window=arguments.window, fundamental=fundamental
     )

@@ -25,14 +25,15 @@ def lacking(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str |
     if layout.frozen:
         return "it moves every orbital with the solvable part of h, and frozen ones must stay"
     if not isinstance(ansatz.motion(layout), Variational | FockDriven):
-        return f"it moves the orbitals with the solvable part of h, and {ansatz.name}'s do not follow h"
+        return f"it moves orbitals with the solvable part of h, and {ansatz.name}'s do not follow h"
     return None
 
 
 class EquationsOfMotion:
     """Implements `Equations` for the vector [orbitals, phase, amplitudes].
 
-    `template` is the initial orbitals. An absorber W adds −Wφ to every orbital's rate, bra and ket alike, and touches nothing else.
+    `template` is the initial orbitals. An absorber W adds −Wφ to every orbital's rate, bra and
+    ket alike, and touches nothing else.
     """
 
     def __init__(self, ansatz: Ansatz, hamiltonian: Hamiltonian, template: Orbitals) -> None:

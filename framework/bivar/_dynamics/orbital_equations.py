@@ -69,7 +69,7 @@ def _solve_sylvester(a: _Occupations, b: _Occupations, source: Array, epsilon: f
     solution = solve(source)
     if squares.min() < (SAFE_MARGIN * epsilon) ** 2:
         return solution
-    # Nearly equal occupations within a group make the eigenvectors inexact; one refinement mends it.
+    # Nearly equal occupations within a group spoil the eigenvectors; one refinement mends that.
     return solution + solve(source - a.matrix @ solution + solution @ b.matrix)
 
 

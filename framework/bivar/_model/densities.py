@@ -65,7 +65,7 @@ class Ladder(NamedTuple):
 
 @attrs.frozen(eq=False)
 class BlockDensity(CompactDensity):
-    """Γ given by the terms of the two-body energy: each Σ block[p, q, r, s] (pq|rs), and ladders."""
+    """Γ as the terms of the two-body energy: each Σ block[p, q, r, s] (pq|rs), and ladders."""
 
     layout: Layout
     blocks: Mapping[Spans, Array]

@@ -150,9 +150,8 @@ class Driver:
     def _check_step(self, now: Snapshot) -> None:
         """Warn of an unstable step at the start, unless empty orbitals make that moment stiff."""
         occupations = [np.abs(np.linalg.eigvals(gamma)).min() for gamma in now.one_body_density]
-        if min(occupations) > 100 * now.ansatz.regularisation and (
-            advice := self._advice(self.step)
-        ):
+        stiff = min(occupations) <= 100 * now.ansatz.regularisation
+        if not stiff and (advice := self._advice(self.step)):
             self.watch.warn("step", now.time, advice)
 
     def _failure(self, error: BaseException) -> BaseException:

@@ -28,6 +28,7 @@ class Estimate:
     seconds: float
 
     def __repr__(self) -> str:
+        needed, available = bytes_text(self.memory), bytes_text(memory_available())
         rows = {
             "Electrons": " + ".join(map(str, self.electrons)),
             "Orbitals": " + ".join(map(str, self.orbitals)),
@@ -35,7 +36,7 @@ class Estimate:
             "Amplitudes": self.amplitudes,
             "Steps of dt": self.steps,
             "Samples": self.samples,
-            "Memory": f"about {bytes_text(self.memory)}, of {bytes_text(memory_available())} available",
+            "Memory": f"about {needed}, of {available} available",
             "Estimated time": f"{duration(self.seconds)}, after the ground state",
         }
         return "\n".join(f"{name:<16} {value}" for name, value in rows.items())

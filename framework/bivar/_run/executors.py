@@ -95,10 +95,8 @@ def _local(workers: int | None, points: int, memory: float) -> Iterator[Runner]:
                 if attempt < _ATTEMPTS:
                     queue.append((task, attempt + 1))
                 else:
-                    yield (
-                        task,
-                        f"its process failed {_ATTEMPTS} times ({type(error).__name__}). Run it alone.",
-                    )
+                    cause = type(error).__name__
+                    yield task, f"its process failed {_ATTEMPTS} times ({cause}). Run it alone."
 
     try:
         yield run

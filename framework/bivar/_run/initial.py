@@ -79,12 +79,10 @@ def ground_state_ansatz(initial: Initial, propagated: Ansatz) -> Ansatz:
     if initial.total_spin is None:
         return source
     if "total_spin" not in options.option_fields(type(source)):
-        able = [
-            n
-            for n, c in registry.working_classes("ansatz").items()
-            if "total_spin" in options.option_fields(c)
-        ]
+        classes = registry.working_classes("ansatz")
+        able = [name for name, cls in classes.items() if "total_spin" in options.option_fields(cls)]
         raise InputError(
-            f"{source.name} cannot choose initial.total_spin. Set initial.ansatz to {' or '.join(able)}."
+            f"{source.name} cannot choose initial.total_spin. "
+            f"Set initial.ansatz to {' or '.join(able)}."
         )
     return attrs.evolve(source, total_spin=initial.total_spin)  # type: ignore[call-arg]

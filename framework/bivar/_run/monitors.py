@@ -43,9 +43,8 @@ class Watch:
             raise CalculationError(f"the energy or the norm is not finite. {SHORTER_STEPS}")
         if now.basis.absorption is None:
             self._edge(now)
-            if not self.memory.setdefault(
-                "absorbed", now.time == 0 and now.state.orbitals.absorbed
-            ):
+            lost_before = now.time == 0 and now.state.orbitals.absorbed
+            if not self.memory.setdefault("absorbed", lost_before):
                 self._overlaps(now, row)
                 self._energy(now)
         if now.time == 0:
@@ -77,7 +76,8 @@ class Watch:
             self.warn(
                 "gauge",
                 0,
-                "orbitals that cannot move make the velocity gauge disagree with the length gauge. Use field.gauge = 'length'.",
+                "orbitals that cannot move make the velocity gauge disagree with the length gauge. "
+                "Use field.gauge = 'length'.",
             )
 
     def _energy(self, now: Snapshot) -> None:
@@ -97,13 +97,8 @@ class Watch:
         start = complex(*self.memory["energy"])
         scale = max(1.0, abs(start) / 10)
         limits = DRIFT_WARNING * scale, DRIFT_STOP * scale
-        self._judge(
-            "energy",
-            now,
-            abs(now.energy - start),
-            limits,
-            "with no field on, the energy has drifted",
-        )
+        what = "with no field on, the energy has drifted"
+        self._judge("energy", now, abs(now.energy - start), limits, what)
 
     def _edge(self, now: Snapshot) -> None:
         mesh = now.basis.mesh
@@ -139,9 +134,9 @@ class Watch:
             values = [np.linalg.eigvals(gamma[g, g]) for g in groups] if len(groups) > 1 else []
             for first, second in combinations(values, 2):
                 gap = min(gap, float(np.abs(first[:, None] - second).min()))
-        if gap < math.inf and gap < max(
-            GAP_SHRINKAGE * self.memory.setdefault("gap", gap), SMALL_GAP
-        ):
+        if gap == math.inf:
+            return
+        if gap < max(GAP_SHRINKAGE * self.memory.setdefault("gap", gap), SMALL_GAP):
             self.warn(
                 "p-space",
                 now.time,

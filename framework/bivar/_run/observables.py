@@ -128,6 +128,7 @@ _REAL = ("imaginary_density", "field")
 _ALWAYS = ("energy", "norm")
 _USUAL = ("position", "density", "imaginary_density", "natural_occupations", "ionisation")
 _WHEN_DRIVEN = ("field", "dipole", "velocity", "acceleration")
+_REMEDIES = {"ionisation": "Use a grid, with basis.absorber or run.ionisation_radius."}
 _RESERVED = {*BUILT_IN, *GROUPS, *"xyz", "time", "status", "input", "versions", "facts", "warnings"}
 _RESERVED |= {"coordinates", "save", "keys", "items", "values", "get"}
 _RESERVED |= {axis for entry in BUILT_IN.values() for axis in entry.axes}
@@ -192,12 +193,10 @@ def recorder(
 
     for name in [*requested, *(["ionisation"] if radius else [])]:
         if not possible(name):
-            advice = "Use a grid, with basis.absorber or run.ionisation_radius." * (
-                name == "ionisation"
-            )
+            remedy = _REMEDIES.get(name, "Leave it out.")
             raise InputError(
                 f"the observable '{name}' has no meaning for {ansatz.name} on this {basis.name} "
-                f"basis, which lack '{BUILT_IN[name].needs}'. {advice or 'Leave it out.'}"
+                f"basis, which lack '{BUILT_IN[name].needs}'. {remedy}"
             )
     usual = [*_USUAL, *(_WHEN_DRIVEN if driven else ()), *built_in_names(ansatz.observables)]
     names = [*_ALWAYS, *(n for n in usual if n not in omitted and possible(n)), *requested]

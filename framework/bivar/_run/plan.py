@@ -2,9 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,61 +11,19 @@ from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.threads import thread_count, threads
-from bivar._dynamics.equations import lacking
 from bivar._files.result import Result, read_result
-from bivar._model import registry
 from bivar._model.ansatz import Adopts, Ansatz, Embeds
 from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian, along_axes
 from bivar._model.layout import Layout
-from bivar._model.motion import Fixed
-from bivar._model.propagator import Propagator
 from bivar._model.state import Orbitals, State
 from bivar._run import components, resources, transitions
+from bivar._run.composition import carrying, layout_of, require_compatible
 from bivar._run.driver import Job
 from bivar._run.initial import ground_state_ansatz
 from bivar._run.observables import recorder
 from bivar._run.setup import Setup, sampling
 from bivar._stationary.ground_state import ground_state
-
-
-def obstacle(propagator: type, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
-    """Why a kind of propagator cannot run this ansatz on this basis, or None if it can."""
-    assert issubclass(propagator, Propagator)
-    reasons = (lacking(need, ansatz, basis, layout) for need in sorted(propagator.needs))
-    return next(filter(None, reasons), None)
-
-
-def carrying(basis: Basis, species: int) -> Basis:
-    """The basis, wrapped if it has too few spin species, as the input contract says."""
-    return basis if basis.species >= species else registry.basis("spin-product", spatial=basis)
-
-
-def layout_of(
-    ansatz: Ansatz, basis: Basis, electrons: tuple[int, ...], added: tuple[int, ...] = (0, 0)
-) -> Layout:
-    """The ansatz's layout for these electrons, with one orbital for each added one."""
-    layout = ansatz.layout(
-        electrons[: 2 if electrons[1] else 1], basis.size if basis.finite else None
-    )
-    if any(added):
-        if ansatz.restricted or (layout.frozen and not electrons[1] and added[1]):
-            raise InputError(
-                "after an electron is added, the spins have separate orbitals. Remove "
-                "ansatz.restricted" + (" and ansatz.frozen." if layout.frozen else ".")
-            )
-        layout, species = layout.unrestricted(), 2 if electrons[1] + added[1] else 1
-        grown = [
-            tuple(np.add((*own, 0)[:2], added).tolist()[:species])
-            for own in (layout.electrons, layout.sizes)
-        ]
-        layout = Layout(grown[0], grown[1], layout.frozen)
-    if max(layout.sizes) > basis.size:
-        raise InputError(
-            f"{max(layout.sizes)} orbitals of one spin do not fit in {basis.size} basis functions. "
-            "Lower ansatz.orbitals or system.electrons, or enlarge the basis."
-        )
-    return layout
 
 
 @attrs.frozen(eq=False)
@@ -160,7 +116,8 @@ class Plan:
         hamiltonian = Hamiltonian(self.basis, setup.fields)
         every, last = sampling(setup)
         if last:
-            self._check_motion()
+            assert setup.propagator is not None
+            require_compatible(setup.ansatz, self.basis, setup.propagator, self.layout)
         self._probe(hamiltonian)
         if not self.resumed:
             self._check_initial()
@@ -188,35 +145,6 @@ class Plan:
             setup.checkpoint_seconds,
         )
 
-    def _check_motion(self) -> None:
-        ansatz, propagator = self.setup.ansatz, self.setup.propagator
-        assert propagator is not None
-        if reason := obstacle(type(propagator), ansatz, self.basis, self.layout):
-            classes = registry.working_classes("propagator")
-            able = [
-                n
-                for n, cls in classes.items()
-                if not obstacle(cls, ansatz, self.basis, self.layout)
-            ]
-            raise InputError(
-                f"the {propagator.name} propagator cannot run this: {reason}. These can: {', '.join(able)}."
-            )
-        if self.basis.absorption is not None and isinstance(ansatz.motion(self.layout), Fixed):
-            able = [
-                name
-                for name, other in self._other_ansatzes()
-                if not isinstance(other.motion(self.layout), Fixed)
-            ]
-            raise InputError(
-                f"an absorber acts on moving orbitals, and {ansatz.name}'s are fixed. Remove "
-                f"basis.absorber, or use one of: {', '.join(able)}."
-            )
-
-    def _other_ansatzes(self) -> Iterator[tuple[str, Any]]:
-        for name, cls in registry.working_classes("ansatz").items():
-            with contextlib.suppress(InputError):
-                yield name, options.build(cls, {}, "ansatz")
-
     def _probe(self, hamiltonian: Hamiltonian) -> None:
         """Evaluate every formula once, and each field across the run."""
         orbital = Orbitals(Layout((1,), (1,)), np.ones((1, 1, self.basis.size), complex))
@@ -229,18 +157,18 @@ class Plan:
         initial, target = self.setup.initial, self.setup.ansatz
         if initial.kick:
             along_axes(self.basis, initial.kick, "initial.kick")
-        if (
-            initial.add_electron
-            and self._added_orbital.any()
-            and not isinstance(self.source, Embeds)
-        ):
-            raise InputError(
-                f"{self.source.name} cannot add an electron. Set initial.ansatz to one that can."
-            )
+        if initial.add_electron:
+            _ = self._added_orbital
+            if not isinstance(self.source, Embeds):
+                raise InputError(
+                    f"{self.source.name} cannot add an electron. "
+                    "Set initial.ansatz to one that can."
+                )
         correlated = self.source.amplitude_count(self.source_layout) > 0
         if correlated and type(self.source) is not type(target) and not isinstance(target, Adopts):
             raise InputError(
-                f"{target.name} cannot start from a {self.source.name} state. Start from its own, or tdhf."
+                f"{target.name} cannot start from a {self.source.name} state. "
+                "Start from its own, or from tdhf."
             )
         if self.saved is not None:
             axes = self.basis.mesh.axes if self.basis.mesh else {}
@@ -272,11 +200,7 @@ class Plan:
 
     def initial_state(self, ground: State | None = None) -> State:
         """The state at t = 0. `ground` is the source's ground state, if that is known."""
-        initial, target, hamiltonian = (
-            self.setup.initial,
-            self.setup.ansatz,
-            Hamiltonian(self.basis),
-        )
+        initial, target = self.setup.initial, self.setup.ansatz
         if self.saved is not None:
             state = self.saved.state
         else:
@@ -286,10 +210,8 @@ class Plan:
             state = transitions.with_electron(self.source, state, spin, self._added_orbital)
         state = transitions.converted(self.source, state, target, self.basis, self.layout)
         if initial.solve_amplitudes:
-            amplitudes = target.solve(
-                hamiltonian.integrals(0.0, state.orbitals), state.amplitudes, 1e-11
-            )
-            state = attrs.evolve(state, amplitudes=amplitudes)
+            integrals = Hamiltonian(self.basis).integrals(0.0, state.orbitals)
+            state = attrs.evolve(state, amplitudes=target.solve(integrals, state.amplitudes, 1e-11))
         if initial.kick:
             state = transitions.kicked(self.basis, state, np.array(initial.kick))
         return state

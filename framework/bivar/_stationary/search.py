@@ -145,8 +145,8 @@ def converge(point: Point, what: str) -> Point:
         point, residual = _extrapolated(descend(_made_unitary(point), 0.1 * LOOSEST, 3000))
     if not residual < LOOSEST:
         raise CalculationError(
-            f"{what} did not converge (residual {residual:.1e}). Try another number of orbitals, so "
-            "that no degenerate shell is cut, or start from another ansatz with initial.ansatz."
+            f"{what} did not converge (residual {residual:.1e}). Try another number of orbitals, "
+            "so that no degenerate shell is cut, or start from another ansatz with initial.ansatz."
         )
     return point.moved(0 * point.gradient, _AMPLITUDE_FLOOR)
 

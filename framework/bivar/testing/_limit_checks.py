@@ -18,7 +18,7 @@ from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.mean_fields import MeanFields
 from bivar._model.small_local_fields import local_mean_fields
 from bivar._model.state import Orbitals
-from bivar._run.plan import layout_of
+from bivar._run.composition import layout_of
 from bivar.testing._trial import Trial, distance, require
 
 _DURATION = 0.5

@@ -14,7 +14,7 @@ from bivar._base.threads import threads
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
-from bivar._run.plan import carrying, layout_of, obstacle
+from bivar._run.composition import carrying, layout_of, obstacle
 from bivar.testing._equation_checks import check_equations
 from bivar.testing._limit_checks import check_limits
 from bivar.testing._propagator_checks import check_propagator

@@ -22,7 +22,7 @@ from bivar.plugin import (
 from bivar_plugins.ansatz.cluster.base import ClusterAnsatz
 from bivar_plugins.ansatz.determinants import brueckner, excitations, rotation
 from bivar_plugins.ansatz.determinants.action import act
-from bivar_plugins.ansatz.determinants.core import Core, core_of
+from bivar_plugins.ansatz.determinants.core import core_of
 from bivar_plugins.ansatz.determinants.direct import direct_memory, one_body_action
 from bivar_plugins.ansatz.determinants.excitations import bra_times, times
 from bivar_plugins.ansatz.determinants.space import Space, active_space
@@ -105,7 +105,7 @@ class OATDCC(ClusterAnsatz):
         return (sums - sums[0, 0])[self._kept(integrals.layout)]
 
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
-        core: Core = core_of(integrals.layout, integrals.layout.frozen)
+        core = core_of(integrals.layout, integrals.layout.frozen)
         space, state = core.space, self._wavefunctions(integrals.layout, amplitudes)
         constant, h, u = core.fold(integrals)
         flipped = space.layout.flipped

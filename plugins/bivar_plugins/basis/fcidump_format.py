@@ -1,4 +1,4 @@
-"""Reading FCIDUMP files (Knowles and Handy, Comput. Phys. Commun. 54, 75 (1989))."""
+"""Reading FCIDUMP files: a Fortran namelist, then rows of a value and four indices."""
 
 import math
 import re
@@ -108,7 +108,7 @@ def _filled(
 
 
 def read_integrals(file: TextFile, header: Header, symmetry: int | None) -> Dump:
-    """The integrals. Unless `symmetry` says, it is eightfold if the file does not contradict that."""
+    """The integrals. The default symmetry is eightfold, unless the file contradicts that."""
     values, indices, lines = _rows(file, header)
     pattern = (indices > 0) @ np.array([8, 4, 2, 1])
     two, one, constant = pattern == 15, pattern == 12, pattern == 0

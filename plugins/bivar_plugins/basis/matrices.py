@@ -46,7 +46,8 @@ class Matrices(FiniteBasis):
     def __attrs_post_init__(self) -> None:
         if self.h.ndim != 2 or not self.h.size or self.u.shape != (len(self.h),) * 4:
             raise InputError(
-                f"h and u need shapes (n, n) and (n, n, n, n), not {self.h.shape} and {self.u.shape}."
+                f"h and u need shapes (n, n) and (n, n, n, n), "
+                f"not {self.h.shape} and {self.u.shape}."
             )
         square = (len(self.h),) * 2
         for name, stack in (("h", self.h[None]), ("r", self.r), ("p", self.p)):

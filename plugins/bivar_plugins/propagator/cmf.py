@@ -1,4 +1,4 @@
-"""The constant mean-field scheme (Beck and Meyer, Z. Phys. D 42, 113 (1997))."""
+"""The constant mean-field scheme."""
 
 import math
 

@@ -200,7 +200,7 @@ class Functional(Generic[T]):
         crossed = contract("akcj,kibc->aibj", own, self.g("oovv", s, t) - 0.5 * loop)
         if not self.layout.restricted:
             return lines + self.rings(s, t) - crossed
-        # The rings of a closed shell are a singlet part, and a triplet part that is `crossed` again.
+        # A closed shell's rings are a singlet part, and a triplet part that is `crossed` again.
         return lines + 0.5 * (self.singlet_rings() - crossed.transpose(0, 3, 2, 1)) - crossed
 
     def rings(self, s: int, t: int) -> T:

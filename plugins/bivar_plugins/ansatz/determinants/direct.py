@@ -44,7 +44,7 @@ def same_spin_terms(space: Space, spin: int, added: int) -> list[tuple[float, Ar
 
 
 def _in_slices(length: int, width: int, work: Callable[[slice], Result]) -> Iterator[Result]:
-    """The results of `work` on slices of at most `width`, as many at a time as there are threads."""
+    """The results of `work` on slices of at most `width`, one slice for each thread at a time."""
     count, threads = -(-length // max(width, 1)), thread_count()
     count = min(length, count + -count % threads) if count > 1 else count
     ends = np.linspace(0, length, count + 1).astype(int)

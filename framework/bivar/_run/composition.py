@@ -1,0 +1,81 @@
+"""Fitting an ansatz, a basis and a propagator together, or saying why they do not fit."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._dynamics.equations import lacking
+from bivar._model import registry
+from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
+from bivar._model.layout import Layout
+from bivar._model.motion import Fixed
+from bivar._model.propagator import Propagator
+
+
+def obstacle(propagator: type, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
+    """Why a kind of propagator cannot run this ansatz on this basis, or None if it can."""
+    assert issubclass(propagator, Propagator)
+    reasons = (lacking(need, ansatz, basis, layout) for need in sorted(propagator.needs))
+    return next(filter(None, reasons), None)
+
+
+def carrying(basis: Basis, species: int) -> Basis:
+    """The basis, wrapped if it has too few spin species, as the input contract says."""
+    return basis if basis.species >= species else registry.basis("spin-product", spatial=basis)
+
+
+def layout_of(
+    ansatz: Ansatz, basis: Basis, electrons: tuple[int, ...], added: tuple[int, ...] = (0, 0)
+) -> Layout:
+    """The ansatz's layout for these electrons, with one orbital for each added one."""
+    layout = ansatz.layout(
+        electrons[: 2 if electrons[1] else 1], basis.size if basis.finite else None
+    )
+    if any(added):
+        if ansatz.restricted or (layout.frozen and not electrons[1] and added[1]):
+            raise InputError(
+                "after an electron is added, the spins have separate orbitals. Remove "
+                "ansatz.restricted" + (" and ansatz.frozen." if layout.frozen else ".")
+            )
+        layout, species = layout.unrestricted(), 2 if electrons[1] + added[1] else 1
+        grown = [
+            tuple(np.add((*own, 0)[:2], added).tolist()[:species])
+            for own in (layout.electrons, layout.sizes)
+        ]
+        layout = Layout(grown[0], grown[1], layout.frozen)
+    if max(layout.sizes) > basis.size:
+        raise InputError(
+            f"{max(layout.sizes)} orbitals of one spin do not fit in {basis.size} basis functions. "
+            "Lower ansatz.orbitals or system.electrons, or enlarge the basis."
+        )
+    return layout
+
+
+def require_compatible(
+    ansatz: Ansatz, basis: Basis, propagator: Propagator, layout: Layout
+) -> None:
+    """Refuse a combination that cannot move, with the reason and the names that can."""
+    if reason := obstacle(type(propagator), ansatz, basis, layout):
+        classes = registry.working_classes("propagator")
+        able = [name for name, cls in classes.items() if not obstacle(cls, ansatz, basis, layout)]
+        raise InputError(
+            f"the {propagator.name} propagator cannot run this: {reason}. "
+            f"These can: {', '.join(able)}."
+        )
+    if basis.absorption is not None and isinstance(ansatz.motion(layout), Fixed):
+        raise InputError(
+            f"an absorber acts on moving orbitals, and {ansatz.name}'s are fixed. Remove "
+            f"basis.absorber, or use one of: {', '.join(_with_moving_orbitals(layout))}."
+        )
+
+
+def _with_moving_orbitals(layout: Layout) -> Iterator[str]:
+    for name, cls in registry.working_classes("ansatz").items():
+        with contextlib.suppress(InputError):
+            ansatz: Ansatz = options.build(cls, {}, "ansatz")
+            if not isinstance(ansatz.motion(layout), Fixed):
+                yield name
