@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
+from bivar._base.heap import recycle_work_arrays
 from bivar._dynamics.coupling import coupler
 from bivar._model.ansatz import Ansatz, LinearAmplitudes
 from bivar._model.basis import Basis
@@ -48,6 +49,7 @@ class EquationsOfMotion:
         absorbing = self._absorption is not None or template.absorbed
         self._couple = coupler(ansatz, template, absorbing=absorbing)
         self._real = hamiltonian.basis.real
+        recycle_work_arrays()
 
     def between(self, start: float, end: float) -> "EquationsOfMotion":
         """The smooth equations of an interval that no field starts or ends inside."""
