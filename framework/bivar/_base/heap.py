@@ -1,10 +1,13 @@
 """Keeping work memory between derivatives."""
 
+import functools
+
 import numpy as np
 
 _LARGEST_RECYCLED_BLOCK = 32_000_000
 
 
+@functools.cache
 def recycle_work_arrays() -> None:
     """Let freed arrays be reused, which saves thousands of page faults in each derivative.
 
