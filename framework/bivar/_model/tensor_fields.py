@@ -22,7 +22,10 @@ _SWAP = (2, 3, 0, 1)
 
 @attrs.frozen(eq=False)
 class InteractionTensor:
-    """Integrals (μν|λσ) = (λσ|μν) = (νμ|σλ)* at [μ, ν, λ, σ]. Real ones are kept real."""
+    """Integrals (μν|λσ) = (λσ|μν) = (νμ|σλ)* at [μ, ν, λ, σ]. Real ones are kept real.
+
+    Only `mean_fields` is public.
+    """
 
     values: Array = attrs.field(converter=np.ascontiguousarray)
 

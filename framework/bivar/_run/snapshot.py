@@ -25,6 +25,7 @@ class Snapshot:
     initial_state: State
     ansatz: Ansatz
     hamiltonian: Hamiltonian
+    """For the built-in observables. It is not public."""
 
     @property
     def basis(self) -> Basis:

@@ -101,16 +101,22 @@ def _component(kind: str, given: Any, **settings: Any) -> Any:
 
 @_shared
 def _trial(given_ansatz: Any, given_basis: Any) -> Trial:
-    """A molecule's own electrons; else an open shell, or one species on a bare basis."""
+    """A molecule's own electrons; else an open shell, or one species on a bare basis.
+
+    An ansatz that refuses those gets a closed shell, and then a single pair.
+    """
     basis: Basis = _component("basis", given_basis)
-    electrons = basis.electrons or (2, basis.species - 1)
-    orbitals = tuple(count + 2 for count in electrons)
-    ansatz: Ansatz = attrs.evolve(_component("ansatz", given_ansatz), orbitals=orbitals)
-    try:
-        layout = layout_of(ansatz, basis, electrons)
-    except InputError as error:
-        raise _NotApplicable(error) from None
-    return Trial(ansatz, carrying(basis, len(layout.electrons)), layout)
+    refusals = []
+    for electrons in (basis.electrons or (2, basis.species - 1), (2, 2), (1, 1)):
+        orbitals = tuple(count + 2 for count in electrons)
+        ansatz: Ansatz = attrs.evolve(_component("ansatz", given_ansatz), orbitals=orbitals)
+        try:
+            layout = layout_of(ansatz, basis, electrons)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return Trial(ansatz, carrying(basis, len(layout.electrons)), layout)
+    raise _NotApplicable(refusals[0])
 
 
 _equations = _shared(check_equations)
