@@ -11,7 +11,7 @@ from bivar._analysis.spectra import Spectrum
 from bivar._base import options
 from bivar._base.errors import InputError
 from bivar._base.units import HARTREE_IN_EV
-from bivar._files.result import Result
+from bivar._files.result import Result, require_result
 
 _TIME = "time (a.u.)"
 
@@ -55,6 +55,10 @@ def _curves(result: Result) -> dict[str, Any]:
 
 def plot(*results: Result, labels: Sequence[str] | None = None) -> Figure:
     """An overview of one or more results: densities above, curves against time below."""
+    for result in results:
+        require_result(result)
+    if labels is not None and len(labels) != len(results):
+        raise options.expected("one label for each result", labels)
     if not results or any("time" not in result for result in results):
         raise InputError("there are no samples to plot. Finish the run with `bivar resume`.")
     labels = labels or [str(result.input["ansatz"]["name"]) for result in results]

@@ -11,7 +11,7 @@ from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.units import HARTREE_IN_EV, SPEED_OF_LIGHT, in_atomic_units, quantity
-from bivar._files.result import Result
+from bivar._files.result import Result, require_result
 
 WINDOWS: dict[str, Callable[[Array], Array]] = {
     "hann": lambda s: np.cos(np.pi * s / 2) ** 2,
@@ -74,6 +74,11 @@ def _absorption(result: Result, window: Callable[[Array], Array]) -> tuple[Array
         raise InputError(
             "an absorption spectrum needs a kicked run. Set initial.kick, such as 1e-3."
         )
+    if result.input.get("field"):
+        raise InputError(
+            "this run has a field beside its kick, and the response to the kick cannot be told "
+            "from it. Run it again without [[field]]."
+        )
     response = (result.position - result.position[0]).real @ kick / (kick @ kick)
     frequency, values = _transform(result.time, response * window(result.time / result.time[-1]))
     return frequency, 2 / np.pi * frequency * values.imag
@@ -108,6 +113,7 @@ def spectrum(
 
     `fundamental` is a frequency or a wavelength; the default is that of the reddest pulse.
     """
+    require_result(result)
     kind = options.choice("absorption", "hhg")(kind)
     shape = WINDOWS[options.choice(*WINDOWS)(window)]
     if "position" not in result or len(result.time) < 8:

@@ -10,8 +10,14 @@ from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
-# Infinities and NaNs keep their meaning, so that a run that diverges is seen to.
-_SETTINGS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
+_SETTINGS = {
+    # Infinities and NaNs keep their meaning, so that a run that diverges is seen to.
+    "fastmath": {"contract", "reassoc", "nsz"},
+    # A called kernel would otherwise round differently when fresh and when loaded from the cache.
+    "forceinline": True,
+    "error_model": "numpy",
+    "nogil": True,
+}
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Arithmetic formulas. They are parsed into a tree of NumPy calls and never run as Python."""
 
 import ast
+import inspect
 import math
 import operator
 import warnings
@@ -141,23 +142,44 @@ class Formula:
 Function = Formula | Callable[..., Any]
 
 
+def parameter_names(function: Callable[..., Any]) -> list[str]:
+    """The parameters that a call must give, as far as Python can tell."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    required = [each for each in parameters if each.default is each.empty]
+    return [each.name for each in required if each.kind is each.POSITIONAL_OR_KEYWORD]
+
+
+def _called(function: Function, values: Mapping[str, Any]) -> Any:
+    named = {name: np.asarray(value, dtype=float)[()] for name, value in values.items()}
+    wanted = function.variables if isinstance(function, Formula) else parameter_names(function)
+    if "x" in named and "r" in wanted:
+        named["r"] = np.sqrt(sum(named[axis] ** 2 for axis in "xyz" if axis in named))
+    if isinstance(function, Formula):
+        return function(**named)
+    if wanted and named.keys() >= set(wanted):
+        return function(**{name: named[name] for name in wanted})
+    if any(own in named and own != given for own, given in zip(wanted, values, strict=False)):
+        raise TypeError(f"it takes ({', '.join(wanted)}). Use only the names x, y, z, r and t")
+    return function(*values.values())
+
+
 def evaluate(
     function: Function, label: str, values: Mapping[str, Any], *, real: bool = True
 ) -> Array:
     """The function's finite values, with the arguments' shape. Errors start with `label`.
 
-    A callable gets the values by position. A formula gets them by name, and with x also r.
+    It gets the values by name, and with x also r. A callable with other names gets them in order.
     """
     try:
-        if isinstance(function, Formula):
-            named = {name: np.asarray(value, dtype=float) for name, value in values.items()}
-            if "x" in named:
-                named["r"] = np.sqrt(sum(named[axis] ** 2 for axis in "xyz" if axis in named))
-            raw = function(**named)
-        else:
-            with np.errstate(all="ignore"):
-                raw = function(*values.values())
-        result, *arguments = np.broadcast_arrays(np.asarray(raw, dtype=complex), *values.values())
+        with np.errstate(all="ignore"):
+            raw = _called(function, values)
+        if raw is None:
+            raise TypeError("it returned None. Return a number")
+        arguments = np.broadcast_arrays(*values.values())
+        result = np.broadcast_to(np.asarray(raw, dtype=complex), arguments[0].shape)
     except (TypeError, ValueError, ArithmeticError) as error:
         raise InputError(
             f"{label} cannot be evaluated on ({', '.join(values)}): {error}"
@@ -168,9 +190,8 @@ def evaluate(
         place = ", ".join(
             f"{n} = {a.flat[first]:g}" for n, a in zip(values, arguments, strict=True)
         )
-        raise InputError(
-            f"{label} is not finite at {place}. Soften the singularity, as in 1 / sqrt(r**2 + 0.1)."
-        )
+        example = "" if list(values) == ["t"] else ", as in 1 / sqrt(r**2 + 0.1)"
+        raise InputError(f"{label} is not finite at {place}. Soften the singularity{example}.")
     if real and result.imag.any():
         raise InputError(f"{label} must be real, but has an imaginary part. Remove it.")
     return np.array(result.real if real else result)

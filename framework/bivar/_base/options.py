@@ -122,8 +122,8 @@ def is_list(value: Any) -> bool:
 
 def vector(value: Any) -> tuple[float, ...]:
     """A list of numbers, or one number for one dimension."""
-    if is_list(value) and not len(value):
-        raise expected("one number for each dimension", value)
+    if isinstance(value, str) or (is_list(value) and not len(value)):
+        raise expected("one number for each dimension, such as [0, 0, 1]", value)
     return tuple(map(number, value if is_list(value) else [value]))
 
 

@@ -76,6 +76,8 @@ def run(arguments: Namespace) -> int:
     output = arguments.output or Path(arguments.input.stem + ".h5")
     if output.resolve() == arguments.input.resolve():
         raise InputError(f"'{output}' is the input file. Choose another output.")
+    if output.suffix.lower() == ".png":
+        raise InputError("-o names the result, such as run.h5. Add --plot for a figure beside it.")
     Session(progress=True).start(simulation, output.resolve(), force=arguments.force)
     _summary(output, began)
     if arguments.plot:
@@ -106,7 +108,8 @@ def spectrum(arguments: Namespace) -> int:
     )
     output = arguments.output or path.with_name(f"{path.stem}-{arguments.kind}.csv")
     figure, picture = figures.plot_spectrum(found, arguments.axis), output.with_suffix(".png")
-    with _writing(output, path, picture):
+    output = output.with_suffix(".csv") if output == picture else output
+    with _writing(output, path):
         found.save(output)
     with _writing(picture, path):
         figure.savefig(picture, dpi=130)

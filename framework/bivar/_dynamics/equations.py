@@ -22,7 +22,7 @@ def lacking(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str |
     if ability != "split":
         return f"it needs '{ability}', which bivar does not offer"
     if basis.split is None:
-        return f"the basis {basis.name} has no exactly solvable part of h to split off"
+        return "this basis has no exactly solvable part of h to split off"
     if layout.frozen:
         return "it moves every orbital with the solvable part of h, and frozen ones must stay"
     if not isinstance(ansatz.motion(layout), Variational | FockDriven):

@@ -36,6 +36,8 @@ class Header:
     axes: Mapping[str, Sequence[str]]
     """The names of each dataset's axes after time, where they have names."""
     coordinates: Mapping[str, Array]
+    fingerprint: Sequence[float]
+    """Numbers that tell this basis from others of its size."""
 
 
 @attrs.frozen(eq=False)
@@ -49,6 +51,8 @@ class Checkpoint:
     samples: int
     watch: Mapping[str, Any]
     """What the monitors remember, as JSON values. `watch["warnings"]` maps kinds to messages."""
+    vector_potential: Sequence[float] = ()
+    """A at this time: the state times exp(i A·r) is in the length gauge."""
 
 
 def _write_state(file: h5py.File, name: str, state: State) -> h5py.Group:
@@ -88,6 +92,7 @@ def write_header(file: h5py.File, header: Header, status: str) -> None:
         file.attrs["format"] = "bivar"
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["warnings"] = "[]"
+        file.attrs["basis_fingerprint"] = json.dumps(header.fingerprint)
         group = file.create_group("attachments")
         for key, value in header.attachments.items():
             group[key] = (
@@ -101,6 +106,8 @@ def write_checkpoint(file: h5py.File, checkpoint: Checkpoint) -> None:
     group = _write_state(file, "state", checkpoint.state)
     group.attrs.modify("time", checkpoint.time)
     group.attrs.modify("dt", checkpoint.dt)
+    if len(checkpoint.vector_potential):
+        group.attrs.modify("vector_potential", checkpoint.vector_potential)
     _set_text(group, "watch", json.dumps(checkpoint.watch))
     _set_text(file, "warnings", json.dumps(list(checkpoint.watch["warnings"].values())))
 
@@ -169,8 +176,10 @@ def read_header(file: h5py.File) -> Header:
     names = sample_names(file)
     axes = {name: [axis[0].name[1:] for axis in list(file[name].dims)[1:]] for name in names}
     coordinates = {axis: file[axis][...] for own in axes.values() for axis in own}
-    texts = [json.loads(file.attrs[key]) for key in ("input", "versions", "facts")]
-    return Header(texts[0], attachments, texts[1], texts[2], axes, coordinates)
+    tables, versions, facts, fingerprint = (
+        json.loads(file.attrs[key]) for key in ("input", "versions", "facts", "basis_fingerprint")
+    )
+    return Header(tables, attachments, versions, facts, axes, coordinates, fingerprint)
 
 
 def read_checkpoint(file: h5py.File) -> Checkpoint | None:
@@ -185,4 +194,5 @@ def read_checkpoint(file: h5py.File) -> Checkpoint | None:
         float(group.attrs["dt"]),
         len(file["time"]) if "time" in file else 0,
         json.loads(group.attrs["watch"]),
+        tuple(group.attrs.get("vector_potential", ())),
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import InputError, unknown
 from bivar._files import format as file_format
@@ -108,6 +109,16 @@ class Result(Mapping[str, Array]):
             lines.append(f"  final energy {self.energy[-1].real:.10f}")
         lines += [f"  {name:<20} {array.shape}" for name, array in self._data.items()]
         return "\n".join([*lines, *(f"  {warning}" for warning in self.warnings)])
+
+
+def require_result(value: object) -> None:
+    if not isinstance(value, Result):
+        raise options.expected("a Result, from run() or bivar.open_result(path)", value)
+
+
+def records(result: Result) -> tuple[Header, Checkpoint | None]:
+    """What a result holds beside its samples."""
+    return result._header, result._checkpoint
 
 
 def in_memory(store: MemoryStore) -> Result:

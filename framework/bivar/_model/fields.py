@@ -1,8 +1,9 @@
 """Time-dependent terms of the Hamiltonian: electric fields, laser pulses and potentials."""
 
+import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +25,10 @@ def _direction(value: Any) -> tuple[float, ...]:
     if not any(components):
         raise options.expected("a direction that is not zero", value)
     return components
+
+
+def _doubt(reading: str, other: str) -> None:
+    logging.getLogger("bivar").warning('Notice: field.%s. Did you mean "%s"?', reading, other)
 
 
 def _exactly_one(instance: object, first: str, second: str) -> None:
@@ -103,6 +108,10 @@ class Pulse(ElectricField):
                 f"a bare intensity is in atomic units, and {self.intensity:g} is beyond any laser. "
                 'Write the unit, as in "1e14 W/cm2".'
             )
+        if self.wavelength is not None and self.wavelength.is_integer() and self.wavelength < 5000:
+            _doubt(f"wavelength = {self.wavelength:g} is in bohr", f"{self.wavelength:g} nm")
+        if abs(self.phase) > 7 and self.phase.is_integer():
+            _doubt(f"phase = {self.phase:g} is in radians", f"{self.phase:g} deg")
         if self.ramp is not None and self.envelope != "trapezoid":
             raise InputError("'ramp' belongs to the trapezoid envelope. Remove it.")
         if self.envelope == "trapezoid" and 2 * self._ramp_time > self._width * (1 + 1e-12):
@@ -173,10 +182,24 @@ def is_on(drive: Drive, time: float) -> bool:
     return drive.breakpoints[0] * (1 - 1e-14) <= time <= drive.breakpoints[-1] * (1 + 1e-14)
 
 
-def read_drive(table: Any) -> Drive:
+def read_drives(value: Any) -> tuple[Drive, ...]:
+    """One drive or several, as objects or [[field]] tables."""
+    tables, drives = value if options.is_list(value) else [value], []
+    for index, table in enumerate(tables):
+        try:
+            drives.append(_drive(table))
+        except InputError as error:
+            place = f" That is in field.{index}, of fields 0 to {len(tables) - 1}."
+            raise InputError(f"{error}{place if len(tables) > 1 else ''}") from None
+    return tuple(drives)
+
+
+def _drive(table: Any) -> Drive:
     """A field, a pulse or a potential, whichever the keys of a [[field]] table describe."""
     if isinstance(table, ElectricField | Potential):
         return table
+    if not isinstance(table, Mapping):
+        raise options.expected("a Field, a Pulse, a Potential or a table of their keys", table)
     kinds = (Field, Pulse, Potential)
     keys = {key for cls in kinds for key in options.option_fields(cls)}
     given = options.known_keys(table, keys, "[field] key")

@@ -18,7 +18,7 @@ def along_axes(basis: Basis, vector: Sequence[float] | None, key: str) -> Array:
     """A vector with one component for each dimension of the basis. None stands for [1] in 1D."""
     if basis.position is None:
         raise InputError(
-            f"{key} needs position integrals, which this {basis.name} basis does not have. "
+            f"{key} needs position integrals, which this basis does not have. "
             "Use a basis that has them, or remove it."
         )
     dimensions = len(basis.position)
@@ -59,9 +59,7 @@ class Hamiltonian:
         self._fields.append((field, direction))
         if field.gauge == "velocity":
             if self.basis.momentum is None:
-                raise InputError(
-                    f"field.gauge: this {self.basis.name} basis has no momentum. Use 'length'."
-                )
+                raise InputError("field.gauge: this basis has no momentum. Use 'length'.")
             self._vector_potentials.append((VectorPotential(field), direction))
 
     def between(self, start: float, end: float) -> "Hamiltonian":
@@ -98,7 +96,7 @@ class Hamiltonian:
             return lambda rows: rows @ matrix.T
         if self.basis.space is None or drive.potential is None:
             raise InputError(
-                f"field.potential needs positions, which this {self.basis.name} basis does not "
+                "field.potential needs positions, which this basis does not "
                 "have. From Python, use Potential(matrix=...)."
             )
         return self.basis.space.potential(drive.potential, "field.potential", time)

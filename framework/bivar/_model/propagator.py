@@ -59,7 +59,10 @@ class Propagator(ABC):
     needs: ClassVar[frozenset[str]] = frozenset()
     """The optional abilities of `Equations` that it uses."""
 
-    dt: float = options.option(units.quantity("time", options.positive), "the longest time step")
+    dt: float = options.option(
+        units.quantity("time", options.positive),
+        "the longest time step; under step control, the first",
+    )
 
     @abstractmethod
     def step(self, equations: Equations, time: float, vector: Array, dt: float) -> Array:

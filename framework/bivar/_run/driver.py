@@ -18,11 +18,11 @@ from bivar._files.store import MemoryStore, StorageError
 from bivar._model.ansatz import Ansatz
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.propagator import Propagator, Step
-from bivar._run.monitors import SHORTER_STEPS, Watch
+from bivar._run.monitors import EMPTY_ORBITALS, SHORTER_STEPS, Watch
 from bivar._run.observables import Recorder
 from bivar._run.progress import Report
 from bivar._run.snapshot import Snapshot
-from bivar._run.stability import step_advice
+from bivar._run.stability import has_empty_orbitals, step_advice
 
 Callback = Callable[[Snapshot], Any]
 """Called at each sample. Returning True ends the run there."""
@@ -125,9 +125,12 @@ class Driver:
                 if not math.isfinite(np.vdot(self.step.vector, self.step.vector).real):
                     raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
 
+    def _snapshot(self, step: Step) -> Snapshot:
+        state = self.equations.unpack(step.vector)
+        return Snapshot(step.time, state, self.initial, self.job.ansatz, self.job.hamiltonian)
+
     def _sample(self) -> Snapshot:
-        state = self.equations.unpack(self.step.vector)
-        now = Snapshot(self.step.time, state, self.initial, self.job.ansatz, self.job.hamiltonian)
+        now = self._snapshot(self.step)
         row = self.job.recorder.row(now)
         for name, value in row.items():
             if self._shapes.setdefault(name, value.shape) != value.shape:
@@ -149,9 +152,7 @@ class Driver:
 
     def _check_step(self, now: Snapshot) -> None:
         """Warn of an unstable step at the start, unless empty orbitals make that moment stiff."""
-        occupations = [np.abs(np.linalg.eigvals(gamma)).min() for gamma in now.one_body_density]
-        stiff = min(occupations) <= 100 * now.ansatz.regularisation
-        if not stiff and (advice := self._advice(self.step)):
+        if not has_empty_orbitals(now) and (advice := self._advice(self.step)):
             self.watch.warn("step", now.time, advice)
 
     def _failure(self, error: BaseException) -> BaseException:
@@ -164,7 +165,9 @@ class Driver:
         cause = str(error)
         with contextlib.suppress(BivarError):
             if advice := self._advice(self.trusted):
-                cause = f"{cause.removesuffix(SHORTER_STEPS).strip()} It seems that {advice}"
+                empty = has_empty_orbitals(self._snapshot(self.trusted))
+                remedy = EMPTY_ORBITALS if empty else f"It seems that {advice}"
+                cause = f"{cause.removesuffix(SHORTER_STEPS).strip()} {remedy}"
         message = f"the run failed at t = {self.step.time:g}: {cause}"
         self.watch.memory["warnings"] = {**self.watch.memory["warnings"], "failure": message}
         self._commit(self.trusted, "failed")
@@ -172,7 +175,8 @@ class Driver:
 
     def _commit(self, step: Step, status: str) -> None:
         state, memory = self.equations.unpack(step.vector), dict(self.watch.memory)
+        shift = self.job.hamiltonian.vector_potential(step.time).tolist()
         self.store.commit(
-            Checkpoint(self.initial, state, step.time, step.dt, self.samples, memory), status
+            Checkpoint(self.initial, state, step.time, step.dt, self.samples, memory, shift), status
         )
         self._next_checkpoint = clock.monotonic() + self.job.checkpoint_seconds

@@ -28,6 +28,8 @@ def _with_threads(count: int, work: Work, task: Any) -> str | None:
 @contextlib.contextmanager
 def runner_for(client: Any, workers: int | None, points: int, memory: float) -> Iterator[Runner]:
     """A runner on Dask if there is a client or an address, and on local processes if not."""
+    if workers is not None and not (isinstance(workers, int) and workers > 0):
+        raise options.expected("a positive whole number of workers", workers)
     if client is None:
         with _local(workers, points, memory) as runner:
             yield runner
@@ -73,7 +75,7 @@ def _local(workers: int | None, points: int, memory: float) -> Iterator[Runner]:
 
     cores = min(thread_count(), loky.cpu_count())
     fitting = max(1, int(memory_available() // memory))
-    count = min(points, min(cores, fitting) if workers is None else options.whole(1)(workers))
+    count = min(points, min(cores, fitting) if workers is None else workers)
     pools = [loky.ProcessPoolExecutor(1) for _ in range(count)]
 
     def run(work: Work, tasks: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:

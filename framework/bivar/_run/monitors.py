@@ -12,10 +12,14 @@ from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.fields import is_on
 from bivar._model.motion import Fixed, Variational
-from bivar._run.snapshot import Snapshot
+from bivar._run.snapshot import Snapshot, density_by_set
 
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
 
+EMPTY_ORBITALS = (
+    "Empty orbitals make the equations stiff while they fill. Use the adaptive propagator, or "
+    "raise ansatz.regularisation."
+)
 OVERLAP_WARNING, OVERLAP_STOP = 1e-4, 0.05
 DRIFT_WARNING, DRIFT_STOP = 1e-4, 0.5
 """In hartree, or in tenths of the energy where that is more."""
@@ -117,7 +121,7 @@ class Watch:
         remedy = "Compare with mctdhf, or let the orbitals adapt (oatdccd) if they are fixed."
         if (largest := np.abs(now.state.amplitudes).max(initial=0)) > LARGE_AMPLITUDE:
             self.warn("amplitudes", now.time, f"an amplitude has grown to {largest:.0f}. {remedy}")
-        weight = abs(complex(row["reference_weight"])) if "reference_weight" in row else 1
+        weight = complex(row["reference_weight"]).real if "reference_weight" in row else 1
         if weight < SMALL_WEIGHT and "reference_weight" in now.ansatz.observables:
             message = f"the reference determinant's weight has fallen to {weight:.2g}. {remedy}"
             self.warn("reference", now.time, message)
@@ -127,10 +131,7 @@ class Watch:
         motion, gap = now.ansatz.motion(layout), math.inf
         if not isinstance(motion, Variational):
             return
-        gammas = (
-            [np.mean(now.one_body_density, axis=0)] if layout.restricted else now.one_body_density
-        )
-        for gamma, groups in zip(gammas, motion.groups(layout), strict=True):
+        for gamma, groups in zip(density_by_set(now), motion.groups(layout), strict=True):
             values = [np.linalg.eigvals(gamma[g, g]) for g in groups] if len(groups) > 1 else []
             for first, second in combinations(values, 2):
                 gap = min(gap, float(np.abs(first[:, None] - second).min()))

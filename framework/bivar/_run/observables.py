@@ -14,7 +14,7 @@ from bivar._base.formula import Formula
 from bivar._files.format import GROUPS
 from bivar._model.ansatz import Ansatz, Overlaps
 from bivar._model.basis import Basis
-from bivar._run.snapshot import Snapshot
+from bivar._run.snapshot import Snapshot, mean
 
 Observable = Callable[[Snapshot], Any]
 
@@ -42,7 +42,7 @@ def _integral(now: Snapshot, values: Array) -> Any:
 
 def _velocity(now: Snapshot) -> Array:
     """⟨Σ p + A⟩."""
-    momentum = np.array([now.expectation(p) for p in now.basis.momentum or ()])
+    momentum = np.array([mean(now, p) for p in now.basis.momentum or ()])
     return momentum + now.electrons * now.hamiltonian.vector_potential(now.time)
 
 
@@ -50,9 +50,9 @@ def _acceleration(now: Snapshot) -> Array:
     """⟨Σ −∇V − E⟩. A time-dependent potential adds i[V, p]."""
 
     def commutator(v: Operator, p: Operator) -> complex:
-        return 1j * now.expectation(lambda orbitals: v(p(orbitals)) - p(v(orbitals)))
+        return 1j * mean(now, lambda orbitals: v(p(orbitals)) - p(v(orbitals)))
 
-    total = np.array([now.expectation(force) for force in now.basis.force or ()])
+    total = np.array([mean(now, force) for force in now.basis.force or ()])
     for potential in now.hamiltonian.potentials(now.time):
         total += [commutator(potential, p) for p in now.basis.momentum or ()]
     return total - now.electrons * now.hamiltonian.electric_field(now.time)
@@ -194,10 +194,10 @@ def recorder(
     for name in [*requested, *(["ionisation"] if radius else [])]:
         if not possible(name):
             remedy = _REMEDIES.get(name, "Leave it out.")
-            raise InputError(
-                f"the observable '{name}' has no meaning for {ansatz.name} on this {basis.name} "
-                f"basis, which lack '{BUILT_IN[name].needs}'. {remedy}"
-            )
+            lacking = ansatz.name if BUILT_IN[name].needs == "overlaps" else "this basis"
+            raise InputError(f"the observable '{name}' has no meaning for {lacking}. {remedy}")
+    if radius and basis.mesh is not None and radius > basis.mesh.radius.max():
+        raise InputError("run.ionisation_radius lies outside the box. Make it smaller.")
     usual = [*_USUAL, *(_WHEN_DRIVEN if driven else ()), *built_in_names(ansatz.observables)]
     names = [*_ALWAYS, *(n for n in usual if n not in omitted and possible(n)), *requested]
     measures: dict[str, Observable] = {name: BUILT_IN[name].measure for name in names}

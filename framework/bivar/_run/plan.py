@@ -22,6 +22,7 @@ from bivar._run.composition import carrying, layout_of, require_compatible
 from bivar._run.driver import Job
 from bivar._run.initial import ground_state_ansatz
 from bivar._run.observables import recorder
+from bivar._run.saved import in_length_gauge, require_same_functions
 from bivar._run.setup import Setup, sampling
 from bivar._stationary.ground_state import ground_state
 
@@ -171,13 +172,7 @@ class Plan:
                 "Start from its own, or from tdhf."
             )
         if self.saved is not None:
-            axes = self.basis.mesh.axes if self.basis.mesh else {}
-            theirs = self.saved.coordinates
-            moved = any(not np.array_equal(x, theirs.get(name, [])) for name, x in axes.items())
-            if moved or self.saved.state.orbitals.ket.shape[1] != self.basis.size:
-                raise InputError(
-                    "initial.state belongs to another basis. Use the [basis] of that run."
-                )
+            require_same_functions(self.saved, self.basis)
 
     @cached_property
     def _added_orbital(self) -> Array:
@@ -202,7 +197,7 @@ class Plan:
         """The state at t = 0. `ground` is the source's ground state, if that is known."""
         initial, target = self.setup.initial, self.setup.ansatz
         if self.saved is not None:
-            state = self.saved.state
+            state = in_length_gauge(self.saved, self.basis)
         else:
             state = ground or ground_state(self.source, self.basis, self.source_layout)
         if electron := initial.add_electron:
@@ -213,5 +208,7 @@ class Plan:
             integrals = Hamiltonian(self.basis).integrals(0.0, state.orbitals)
             state = attrs.evolve(state, amplitudes=target.solve(integrals, state.amplitudes, 1e-11))
         if initial.kick:
-            state = transitions.kicked(self.basis, state, np.array(initial.kick))
+            before, kick = state, np.array(initial.kick)
+            state = transitions.kicked(self.basis, before, kick)
+            transitions.require_resolved(self.basis, before, state, kick)
         return state

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from bivar._base import options
 from bivar._base.errors import BivarError, InputError
 from bivar._files import format as file_format
 from bivar._files.format import Checkpoint, Header
@@ -21,6 +22,7 @@ from bivar._model.state import State
 from bivar._run import progress, tables
 from bivar._run.driver import Callback, Driver
 from bivar._run.plan import Plan
+from bivar._run.saved import fingerprint
 from bivar._run.setup import Setup
 from bivar._run.snapshot import Snapshot
 
@@ -41,17 +43,26 @@ def _versions(setup: Setup) -> dict[str, str]:
 def header_of(plan: Plan) -> Header:
     axes, mesh = plan.job.recorder.axes, plan.basis.mesh
     resolved, attachments = tables.portable(attrs.evolve(plan.setup, electrons=plan.electrons))
-    coordinates = dict(mesh.axes) if mesh else {}
     return Header(
-        resolved, attachments, _versions(plan.setup), plan.basis.report(), axes, coordinates
+        input=resolved,
+        attachments=attachments,
+        versions=_versions(plan.setup),
+        facts=plan.basis.report(),
+        axes=axes,
+        coordinates=dict(mesh.axes) if mesh else {},
+        fingerprint=fingerprint(plan.basis),
     )
+
+
+def _callbacks(value: Any) -> tuple[Callback, ...]:
+    return tuple(map(options.function, value if options.is_list(value) else [value]))
 
 
 @attrs.frozen(kw_only=True)
 class Session:
     """How a run is accompanied."""
 
-    callbacks: Sequence[Callback] = ()
+    callbacks: Sequence[Callback] = options.option(_callbacks, "called at each sample", ())
     progress: bool = False
 
     def in_store(
@@ -106,6 +117,11 @@ class Session:
             new.input["initial"] = header.input["initial"]
             if start is not None:
                 _require_same_physics(plan, start, path)
+                if "failure" in start.watch["warnings"]:
+                    logging.getLogger("bivar").warning(
+                        "Notice: this run failed, and resumes with the same settings. To change "
+                        "them, run its input again, or start from it with initial.state."
+                    )
                 warnings = {k: v for k, v in start.watch["warnings"].items() if k != "failure"}
                 start = attrs.evolve(start, watch={**start.watch, "warnings": warnings})
                 if start.time > plan.job.last_sample * plan.job.every:

@@ -10,9 +10,10 @@ from bivar._base import options
 from bivar._base.errors import InputError
 from bivar._base.options import option
 from bivar._base.units import quantity
+from bivar._files.result import Result
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
-from bivar._model.fields import Drive, read_drive
+from bivar._model.fields import Drive, read_drives
 from bivar._model.propagator import Propagator
 from bivar._run import components
 from bivar._run.initial import Initial
@@ -38,11 +39,9 @@ def _electrons(value: Any) -> tuple[int, int]:
 
 
 def _initial(value: Any) -> Initial:
+    if isinstance(value, Result):
+        raise InputError("to start from a result, give initial=bivar.Initial(state=result).")
     return value if isinstance(value, Initial) else options.build(Initial, value, "initial")
-
-
-def _drives(value: Any) -> tuple[Drive, ...]:
-    return tuple(map(read_drive, value if options.is_list(value) else [value]))
 
 
 def _basis(value: Any) -> Basis:
@@ -63,7 +62,7 @@ class Setup:
     ansatz: Ansatz = attrs.field(converter=_ansatz)
     propagator: Propagator | None = attrs.field(converter=_propagator, default=None)
     initial: Initial = attrs.field(converter=_initial, factory=Initial)
-    fields: tuple[Drive, ...] = attrs.field(converter=_drives, default=())
+    fields: tuple[Drive, ...] = attrs.field(converter=read_drives, default=())
     electrons: tuple[int, int] | None = option(
         _electrons, "(up, down); a molecule or a saved state brings its own", None
     )

@@ -99,6 +99,8 @@ def resume(
 
     A run that was built from Python functions or classes needs its `simulation` again.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise options.expected("the name of a result file, as written by Result.save", path)
     with _with_partial_result(lambda: open_result(path)):
         Session(callbacks=callbacks, progress=progress).resume(
             Path(path).resolve(), simulation, t_final

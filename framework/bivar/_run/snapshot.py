@@ -5,9 +5,10 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from bivar._base import options
 from bivar._base.arrays import Array, Operator
 from bivar._base.errors import InputError
-from bivar._base.formula import Formula, Function
+from bivar._base.formula import Formula, parameter_names
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.densities import as_dense
@@ -48,12 +49,12 @@ class Snapshot:
     @cached_property
     def position(self) -> Array:
         """⟨Σ r⟩."""
-        return np.array([self.expectation(axis) for axis in self.basis.position or ()])
+        return np.array([mean(self, axis) for axis in self.basis.position or ()])
 
     @cached_property
     def electrons(self) -> complex:
         """How many electrons are in the basis: fewer than N once an absorber has taken some."""
-        return self.expectation(lambda orbitals: orbitals)
+        return mean(self, lambda orbitals: orbitals)
 
     @cached_property
     def one_body_density(self) -> list[Array]:
@@ -79,7 +80,7 @@ class Snapshot:
         """n(r, s) at [spin, *points], on a grid."""
         mesh, orbitals = self.basis.mesh, self.state.orbitals
         if mesh is None:
-            raise InputError(f"the {self.basis.name} basis has no points to give a density on.")
+            raise InputError("this basis has no points to give a density on. Use a grid.")
         result = np.zeros((2, self.basis.size), complex)
         for spin, gamma in enumerate(self.one_body_density):
             rows = orbitals.layout.rows[orbitals.layout.spin_sets[spin]]
@@ -92,13 +93,35 @@ class Snapshot:
         A is a formula in x, y, z, r and t, a matrix in the basis, or a function that applies A
         along the last axis of an array of orbitals.
         """
-        orbitals = self.state.orbitals
         if isinstance(operator, str):
-            operator = self._multiplication(Formula(operator, ("x", "y", "z", "r", "t")))
-        images = operator(orbitals.ket) if callable(operator) else orbitals.ket @ operator.T
-        return complex(self._evaluation.one_body @ orbitals.elements(images))
+            if self.basis.space is None:
+                raise InputError("this basis has no positions. Give a matrix.")
+            formula = Formula(operator, ("x", "y", "z", "r", "t"))
+            return mean(self, self.basis.space.potential(formula, "the observable", self.time))
+        if callable(operator):
+            _require_linear(operator, self.state.orbitals.ket[:1])
+            return mean(self, operator)
+        if np.shape(operator) != (self.basis.size,) * 2:
+            raise options.expected(f"a square matrix of size {self.basis.size}", operator)
+        return mean(self, lambda rows: rows @ np.transpose(operator))
 
-    def _multiplication(self, function: Function) -> Operator:
-        if self.basis.space is None:
-            raise InputError(f"the {self.basis.name} basis has no positions. Give a matrix.")
-        return self.basis.space.potential(function, "the observable", self.time)
+
+def mean(now: Snapshot, operator: Operator) -> complex:
+    """⟨Σ A⟩ for an operator that needs no checking."""
+    orbitals = now.state.orbitals
+    return complex(now._evaluation.one_body @ orbitals.elements(operator(orbitals.ket)))
+
+
+def density_by_set(now: Snapshot) -> list[Array]:
+    """γ for each set of orbitals, averaged over the spins that share it."""
+    spins = now.one_body_density
+    return [np.mean(spins, axis=0)] if now.state.layout.restricted else spins
+
+
+def _require_linear(operator: Operator, rows: Array) -> None:
+    of_position = set(parameter_names(operator)) & set("xyzr")
+    if of_position or not np.allclose(operator(2j * rows), 2j * operator(rows)):
+        raise InputError(
+            "expectation takes a linear function of orbitals, such as lambda orbitals: x * "
+            'orbitals. For a function of position, give a formula such as "x**2".'
+        )

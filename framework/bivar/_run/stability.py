@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._model.motion import Variational
 from bivar._model.propagator import Equations, Propagator, Rate
+from bivar._run.snapshot import Snapshot, density_by_set
+
+
+def has_empty_orbitals(now: Snapshot) -> bool:
+    """Whether variational orbitals are so empty that no fixed step resolves their motion."""
+    if not isinstance(now.ansatz.motion(now.state.layout), Variational):
+        return False
+    least = min(np.abs(np.linalg.eigvals(gamma)).min() for gamma in density_by_set(now))
+    return bool(least <= 100 * now.ansatz.regularisation)
 
 
 def fastest_frequency(rate: Rate, time: float, vector: Array) -> float:

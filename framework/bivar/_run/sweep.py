@@ -182,15 +182,9 @@ def sweep_tables(
     valid = [point for point in points if point.task is not None]
     if not valid:
         raise InputError(points[0].error)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot make '{folder}': {error.strerror}. Choose another folder."
-        ) from None
     summary = folder / "summary.csv"
     memory = max(point.memory for point in valid)
-    with claimed(summary), runner_for(client, workers, len(valid), memory) as runner:
+    with runner_for(client, workers, len(valid), memory) as runner, _claimed_folder(summary):
         waiting = [p for p in valid if p.task and not _finished(p.task.path)]
         errors = _run_missing(runner, [p.ground for p in waiting if p.ground], "Ground state")
         errors |= _run_missing(
@@ -202,6 +196,16 @@ def sweep_tables(
         rows = [_row(point) for point in points]
         _write_summary(summary, rows)
     return rows
+
+
+def _claimed_folder(summary: Path) -> contextlib.AbstractContextManager[None]:
+    try:
+        summary.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make '{summary.parent}': {error.strerror}. Choose another folder."
+        ) from None
+    return claimed(summary)
 
 
 def _write_summary(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

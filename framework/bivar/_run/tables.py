@@ -14,7 +14,7 @@ from bivar._base.errors import InputError
 from bivar._base.formula import Formula
 from bivar._base.text import TextFile
 from bivar._model import registry
-from bivar._model.fields import read_drive
+from bivar._model.fields import read_drives
 from bivar._run import components
 from bivar._run.initial import Initial
 from bivar._run.setup import RUN_KEYS, Setup, sampling
@@ -113,6 +113,10 @@ def setup_arguments(tables: Any, folder: Path) -> dict[str, Any]:
             raise InputError(
                 f"the [{name}] table is missing. `bivar example` prints a whole input."
             )
+    for key in tables.get("system", {}).keys() & {"charge", "spin", "multiplicity"}:
+        raise InputError(
+            f"there is no system.{key}. Give electrons = {{ up = 3, down = 2 }} instead."
+        )
     system = options.known_keys(
         tables.get("system", {}), ("electrons", *_HAMILTONIAN_KEYS), "[system] key"
     )
@@ -135,7 +139,7 @@ def setup_arguments(tables: Any, folder: Path) -> dict[str, Any]:
         if "propagator" in tables
         else None,
         "initial": options.build(Initial, initial, "initial"),
-        "fields": [read_drive(table) for table in tables.get("field", [])],
+        "fields": read_drives(tables.get("field", [])),
         **run,
     }
 

@@ -1,8 +1,11 @@
 """Reading TOML from input files and from the command line."""
 
 import os
+import re
 import tomllib
 from typing import Any
+
+import h5py
 
 from bivar._base.errors import InputError
 from bivar._base.text import TextFile, plain
@@ -23,6 +26,10 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
+        if h5py.is_hdf5(path):
+            raise InputError(
+                f"'{path}' is a result, not an input. Continue it with `bivar resume`."
+            ) from None
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(
             f"'{path}' is not valid TOML: {reason}. Formulas and units need quotes, and numbers a "
@@ -35,7 +42,8 @@ def read_value(text: str) -> Any:
     try:
         found = _parsed(f"value = {plain(text)}")
     except (ValueError, RecursionError):
-        return text.strip()
+        words = re.fullmatch(r"\[([\w\s,-]+)\]", text.strip())  # A shell has taken the quotes.
+        return read_values(words[1]) if words else text.strip()
     return found["value"] if len(found) == 1 else text
 
 

@@ -125,3 +125,18 @@ def kicked(basis: Basis, state: State, kick: Array) -> State:
         return rows
 
     return attrs.evolve(state, orbitals=Orbitals(state.layout, state.orbitals.acted_on(apply)))
+
+
+def require_resolved(basis: Basis, before: State, after: State, kick: Array) -> None:
+    """Refuse a kick whose momentum folds back on a grid."""
+    if basis.mesh is None or basis.momentum is None:
+        return
+    occupied, along = before.layout.occupations.any(axis=0), combination(kick, basis.momentum)
+    old, new = (state.orbitals.ket[occupied] for state in (before, after))
+    gain = float(np.vdot(new, along(new)).real) - float(np.vdot(old, along(old)).real)
+    wanted = kick @ kick * np.vdot(old, old).real
+    if abs(gain - wanted) > 0.1 * wanted + 1e-3:
+        raise InputError(
+            f"initial.kick is beyond the momenta of this grid: only {max(gain / wanted, 0):.0%} of "
+            "it arrives. Make it smaller, or raise basis.points."
+        )

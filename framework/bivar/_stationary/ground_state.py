@@ -18,7 +18,7 @@ from bivar._model.state import Orbitals, State
 from bivar._stationary import search, virtuals
 from bivar._stationary.hartree_fock import hartree_fock, semicanonical
 from bivar._stationary.landscape import Landscape, Point
-from bivar._stationary.one_body import Resolvent, is_small, resolvent
+from bivar._stationary.one_body import Resolvent, affords_restarts, is_small, resolvent
 
 _RESTARTS = 6
 _MOST_AMPLITUDES_TO_RESTART = 5000
@@ -56,7 +56,7 @@ def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
     if not no_choice:
         best = search.leave_saddles(first)
         several = len({search.rounded_energy(point) for point in [best, *points]}) > 1
-        cheap = is_small(basis) and len(best.amplitudes) < _MOST_AMPLITUDES_TO_RESTART
+        cheap = affords_restarts(basis) and len(best.amplitudes) < _MOST_AMPLITUDES_TO_RESTART
         if cheap and (several or len(set(layout.electrons)) > 1):
             with contextlib.suppress(CalculationError):
                 others = _relaxed(ansatz, landscape, _random_guesses(basis, starts[0], motion), 120)
@@ -72,7 +72,7 @@ def _first_guesses(
     """Sets of virtuals that may lead to different minima."""
     basis = hamiltonian.basis
     bare = virtuals.with_bare_virtuals(basis, occupied, layout)
-    if not is_small(basis):
+    if not affords_restarts(basis):
         return [bare]
     focks = occupied.layout.one_body_blocks(hamiltonian.integrals(0.0, occupied).fock())
     smooth = [
@@ -80,6 +80,8 @@ def _first_guesses(
         for resolve, rows, fock in zip(resolvents, occupied.layout.rows, focks, strict=True)
     ]
     tuned = virtuals.correlating(basis, bare, layout.frozen, 8, smooth)
+    if not is_small(basis):  # Canonical virtuals would be states of the empty box.
+        return [bare, tuned]
     return [bare, tuned, virtuals.with_canonical_virtuals(basis, occupied, layout)]
 
 

@@ -13,7 +13,13 @@ from bivar._model.motion import Variational
 from bivar._model.state import Orbitals
 from bivar._stationary import search
 from bivar._stationary.landscape import Landscape, Point
-from bivar._stationary.one_body import aligned, fock_operator, is_small, lowest_states, resolvent
+from bivar._stationary.one_body import (
+    affords_restarts,
+    aligned,
+    fock_operator,
+    lowest_states,
+    resolvent,
+)
 
 _RESTARTS = 21
 _WIDEST = 9  # The most occupied orbitals that a restart mixes with virtuals.
@@ -32,7 +38,7 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     first = min(starts, key=search.rounded_energy)
     best = search.leave_saddles(first)
     several = best.energy < first.energy - 1e-8 or len(set(map(search.rounded_energy, starts))) > 1
-    if several and is_small(basis):
+    if several:
         others = [_relaxed(hamiltonian, start) for start in _frontier_mixtures(basis, first)]
         best = search.leave_saddles(min([best, *others], key=search.rounded_energy))
     return _canonical(search.converge(_point(hamiltonian, best.orbitals), "Hartree-Fock"))
@@ -53,8 +59,8 @@ def _frontier_mixtures(basis: Basis, point: Point) -> Iterator[Orbitals]:
     layout, random = point.orbitals.layout, np.random.default_rng(1)
     none, fewest = np.zeros((0, basis.size)), min(layout.sizes)
     count = min(basis.size, max(layout.sizes) + _WIDEST)
-    levels = lowest_states(basis, fock_operator(basis, point.orbitals, 0), count, none, 0.0)
-    for attempt in range(_RESTARTS):
+    levels = lowest_states(basis, fock_operator(basis, point.orbitals, 0), count, none, 1e-3)
+    for attempt in range(_RESTARTS if affords_restarts(basis) else _WIDEST):
         width = 1 + attempt % _WIDEST
         window = slice(max(0, fewest - width), min(count, max(layout.sizes) + width))
         if attempt < _WIDEST:

@@ -19,6 +19,11 @@ def is_small(basis: Basis) -> bool:
     return basis.size <= 640 or basis.split is None
 
 
+def affords_restarts(basis: Basis) -> bool:
+    """Whether a search is quick enough to repeat from many starts."""
+    return basis.size <= 10_000
+
+
 def fock_operator(basis: Basis, orbitals: Orbitals, index: int) -> Operator:
     """The Fock operator of the reference determinant, for orbitals of one set."""
     layout = orbitals.layout

@@ -39,6 +39,12 @@ def check_propagator(trial: Trial, propagator: Propagator) -> list[str]:
         change = distance(trial.reference, trial.density(trial.excited))
         require("agreement with the other propagators", fine, change / 4**order + 1e-8)
         fitted = math.log2(coarse / fine) if fine > _ROUNDING else math.inf
+        for steps in (16, 32):  # In long steps, two orders of the error may partly cancel.
+            if not fitted > order - 0.4:
+                finer = distance(
+                    trial.density(run(trial.driven, trial.excited, steps)), trial.reference
+                )
+                fitted, fine = math.log2(fine / finer), finer
         if not fitted > order - 0.4:
             raise Failure(f"order: fitted {fitted:.2f}, promised {order}")
         done.append("order")

@@ -69,9 +69,10 @@ class TDHF(Ansatz):
             expansion = brueckner.without_singles(brueckner.expansion_for(self, source, state))
             orbitals, phase = expansion.orbitals, np.log(expansion.ket[0, 0])
         old = orbitals.layout
-        kets = [orbitals.ket[rows][:n] for rows, n in zip(old.rows, old.electrons, strict=False)]
-        if orbitals.independent_bra:
-            kets = [np.linalg.qr(rows.T)[0].T for rows in kets]
+        kets = [
+            rotation.with_conjugate_bra(orbitals.ket[rows][:n], orbitals.bra[rows][:n])[0]
+            for rows, n in zip(old.rows, old.electrons, strict=False)
+        ]
         layout = Layout(old.electrons, tuple(map(len, kets)), self.frozen)
         orbitals = Orbitals.of_sets(layout, [rows[None] for rows in kets])
         return State(orbitals, self.reference(layout), 1j * phase.imag)

@@ -1,7 +1,5 @@
 """Gaussian basis sets, with integrals from PySCF."""
 
-import os
-import re
 import warnings
 from functools import cached_property
 from typing import Any
@@ -19,66 +17,9 @@ from bivar.plugin import (
     hookimpl,
     options,
 )
+from bivar_plugins.basis import molecules
 from bivar_plugins.basis.finite import FiniteBasis, as_operator, as_operators
-from bivar_plugins.basis.geometry import Atom, read_atoms, read_xyz
-
-
-def _pyscf() -> Any:
-    try:
-        import pyscf.ao2mo
-        import pyscf.gto
-        import pyscf.scf
-    except ImportError:
-        raise InputError(
-            "the gaussian basis needs PySCF. Install it with: python -m pip install pyscf"
-        ) from None
-    return pyscf
-
-
-def _set_name(value: Any) -> str:
-    # PySCF would also take a file or a whole table here, and evaluate parts of it as Python.
-    name = options.text(value).lower()
-    if not re.fullmatch(r"[\w+*(), -]{1,40}", name, re.ASCII) or os.path.isfile(name):
-        raise options.expected(
-            "the name of a basis set, such as 'cc-pvdz', that is not a file", value
-        )
-    return name
-
-
-def _pyscf_molecule(value: Any) -> Any:
-    molecule = getattr(value, "mol", value)
-    if not isinstance(molecule, _pyscf().gto.Mole):
-        raise options.expected("a PySCF Mole or mean-field object", value)
-    return molecule
-
-
-def _built(atoms: list[Atom], unit: str, name: str) -> Any:
-    pyscf = _pyscf()
-    elements = pyscf.data.elements.ELEMENTS
-    symbols = {symbol: symbol for symbol in elements[1:]} | {
-        str(z): s for z, s in enumerate(elements) if z
-    }
-    for symbol, _ in atoms:
-        if symbol not in symbols:
-            raise InputError(f"'{symbol}' among the atoms is not an element. Check its symbol.")
-    atoms = [(symbols[symbol], position) for symbol, position in atoms]
-    with warnings.catch_warnings(action="ignore"):
-        cores = {symbol: name for symbol, _ in atoms if _has_core_potential(name, symbol)}
-        try:
-            return pyscf.gto.M(atom=atoms, unit=unit, basis=name, ecp=cores, spin=None, verbose=0)
-        except (RuntimeError, LookupError, OSError, ValueError):
-            hint = options.unknown("basis.set", name, pyscf.gto.basis.ALIAS)
-            raise InputError(
-                f"{str(hint).partition(' Choose')[0]} PySCF has no such set for all of "
-                f"{', '.join(sorted({symbol for symbol, _ in atoms}))}."
-            ) from None
-
-
-def _has_core_potential(name: str, symbol: str) -> bool:
-    try:
-        return bool(_pyscf().gto.basis.load_ecp(name, symbol))
-    except (RuntimeError, LookupError, OSError, ValueError, TypeError):
-        return False
+from bivar_plugins.basis.geometry import read_atoms, read_xyz
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -87,7 +28,9 @@ class Gaussian(FiniteBasis):
 
     name = "gaussian"
 
-    set: str | None = options.option(_set_name, "the basis set, such as cc-pvdz", None)
+    set: str | None = options.option(
+        molecules.read_set_name, "the basis set, such as cc-pvdz", None
+    )
     atoms: str | None = options.option(options.text, 'such as "Li 0 0 0; H 0 0 3.08"', None)
     xyz: TextFile | None = options.option(options.text_file, "an XYZ file, in place of atoms", None)
     unit: str | None = options.option(
@@ -96,7 +39,7 @@ class Gaussian(FiniteBasis):
         None,
     )
     molecule: Any = options.option(
-        _pyscf_molecule, "from Python: a PySCF object, in place of all the above", None
+        molecules.read_molecule, "from Python: a PySCF object, in place of all the above", None
     )
     linear_dependence: float = options.option(
         options.positive, "combinations whose overlap eigenvalue is below this are dropped", 1e-6
@@ -116,7 +59,7 @@ class Gaussian(FiniteBasis):
 
     @classmethod
     def example(cls) -> "Gaussian":
-        _pyscf()
+        molecules.pyscf()
         return cls(atoms="H 0 0 0; H 0 0 1.6; H 0 0.3 3.9; H 0.2 0 5.4", unit="bohr", set="6-31g")
 
     @cached_property
@@ -124,7 +67,7 @@ class Gaussian(FiniteBasis):
         if self.molecule is not None:
             return self.molecule
         atoms = read_xyz(self.xyz) if self.xyz else read_atoms(self.atoms or "")
-        return _built(atoms, self.unit or "angstrom", self.set or "")
+        return molecules.built(atoms, self.unit or "angstrom", self.set or "")
 
     @cached_property
     def _functions(self) -> Array:
@@ -138,7 +81,8 @@ class Gaussian(FiniteBasis):
         if not kept.any():
             raise InputError("basis.linear_dependence leaves no function. Lower it.")
         values, vectors = values[kept], vectors[:, kept]
-        frame = np.eye(len(kept)) if kept.all() else np.random.default_rng(0).random(vectors.shape)
+        fixed = np.random.RandomState(0)  # NumPy promises never to change this stream.
+        frame = np.eye(len(kept)) if kept.all() else fixed.random(vectors.shape)
         left, _, right = np.linalg.svd(vectors.T @ frame)
         return (vectors / np.sqrt(values)) @ (left @ right)
 
@@ -158,10 +102,10 @@ class Gaussian(FiniteBasis):
         return int(max(self._molecule.nelec)), int(min(self._molecule.nelec))
 
     def one_body(self) -> Array:
-        return self._in_basis(_pyscf().scf.hf.get_hcore(self._molecule))
+        return self._in_basis(molecules.pyscf().scf.hf.get_hcore(self._molecule))
 
     def two_body(self) -> Array:
-        ao2mo = _pyscf().ao2mo
+        ao2mo = molecules.pyscf().ao2mo
         packed = ao2mo.incore.full(self._molecule.intor("int2e", aosym="s8"), self._functions)
         return ao2mo.restore(1, ao2mo.restore(8, packed, self.size), self.size)
 
@@ -188,7 +132,7 @@ class Gaussian(FiniteBasis):
 
     def first_guess(self) -> Operator:
         """The Fock operator of the superposed atoms' densities."""
-        hf = _pyscf().scf.hf
+        hf = molecules.pyscf().scf.hf
         with warnings.catch_warnings(action="ignore"):
             density = hf.init_guess_by_minao(self._molecule)
         return as_operator(self.one_body() + self._in_basis(hf.get_veff(self._molecule, density)))

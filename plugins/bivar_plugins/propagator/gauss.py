@@ -8,6 +8,8 @@ from numpy.polynomial import Polynomial, legendre
 
 from bivar.plugin import Array, CalculationError, Equations, Propagator, Rate, hookimpl, options
 
+_SHORTEST_SHARE = 1e-6
+
 
 @attrs.frozen(kw_only=True)
 class Gauss(Propagator):
@@ -39,21 +41,32 @@ class Gauss(Propagator):
             columns.append((product / product(root)).integ(lbnd=-1)(roots) / 2)
         return np.array(columns).T, weights / 2, (roots + 1) / 2
 
-    def step(self, equations: Equations, time: float, vector: Array, dt: float) -> Array:
+    def _collocated(self, rate: Rate, time: float, vector: Array, dt: float) -> Array | None:
+        """One step, or None if the iteration of its stages does not converge."""
         matrix, weights, nodes = self._tableau
-        shifts = np.outer(dt * nodes, equations.rate(time, vector))
+        shifts = np.outer(dt * nodes, rate(time, vector))
         for _ in range(100):
             stages = zip(time + dt * nodes, vector + shifts, strict=True)
-            rates = np.array([equations.rate(*stage) for stage in stages])
+            rates = np.array([rate(*stage) for stage in stages])
             shifts, previous = (dt * matrix) @ rates, shifts
             change = np.abs(shifts - previous).max()
             if change < self.convergence * max(1, np.abs(shifts).max()):
                 return vector + (dt * weights) @ rates
             if not change < 1e6:
                 break
-        raise CalculationError(
-            "the Gauss-Legendre stages did not converge. Shorten propagator.dt, or add stages."
-        )
+        return None
+
+    def step(self, equations: Equations, time: float, vector: Array, dt: float) -> Array:
+        """A step that does not converge, as while empty orbitals fill, is taken in halves."""
+        if (result := self._collocated(equations.rate, time, vector, dt)) is not None:
+            return result
+        if dt < _SHORTEST_SHARE * self.dt:
+            raise CalculationError(
+                "the Gauss-Legendre stages did not converge, even in far shorter steps. Raise "
+                "propagator.convergence, or use the adaptive propagator."
+            )
+        middle = self.step(equations, time, vector, dt / 2)
+        return self.step(equations, time + dt / 2, middle, dt / 2)
 
     def stability_limit(self, equations: Equations) -> tuple[Rate, float]:
         """The method is stable for any step, but the iteration of its stages is not."""

@@ -171,9 +171,12 @@ def test_a_run_with_functions_resumes_from_python(command):
 
 
 def test_a_run_stopped_in_its_ground_state_resumes(tmp_path, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
     run = bivar.load(small_input(tmp_path))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("bivar._run.plan.ground_state", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr("bivar._run.plan.ground_state", interrupt)
         run.run(tmp_path / "run.h5")
     assert_identical(bivar.resume(tmp_path / "run.h5"), run.run())
 

@@ -29,6 +29,17 @@ def test_energies(system, electrons, name, options, energy):
     assert ground_energy(system(), name, electrons, **options) == pytest.approx(energy, abs=2e-9)
 
 
+@pytest.mark.parametrize(
+    ("name", "options"), [("tdhf", {"restricted": False}), ("mctdhf", {"orbitals": 4})]
+)
+def test_empty_space_does_not_change_the_minimum(name, options):
+    wells = "".join(f"-1 / sqrt((x - {centre})**2 + 1)" for centre in (-7.5, -2.5, 2.5, 7.5))
+    small, large = (
+        ground_energy(grid(wells, n / 5, n), name, (2, 2), **options) for n in (180, 700)
+    )
+    assert large == pytest.approx(small, abs=1e-7)
+
+
 def test_every_run_gives_the_same_state():
     first, second = (simulation("oatdccd", (2, 1), 3).run().state for _ in range(2))
     assert np.array_equal(first.orbitals.stack, second.orbitals.stack)

@@ -171,10 +171,18 @@ def test_nearly_dependent_functions_are_dropped():
     assert result.energy[0] == pytest.approx(mean_field("He 0 0 0").e_tot, abs=1e-6)
 
 
-def test_core_potentials_come_with_their_set():
-    atoms = "Na 0 0 0; H 0 0 3.6"
-    expected = mean_field(atoms, "lanl2dz", ecp={"Na": "lanl2dz"}).e_tot
-    assert ground_energy(molecule(atoms, "lanl2dz"), "tdhf") == pytest.approx(expected, abs=1e-8)
+@pytest.mark.parametrize(
+    ("atoms", "name", "potential"),
+    [
+        ("Na 0 0 0; H 0 0 3.6", "lanl2dz", {"Na": "lanl2dz"}),
+        ("Mg 0 0 0", "ccecp-cc-pvdz", "ccecp"),
+        ("Mg 0 0 0", "bfd-vdz", "bfd"),
+        ("Zn 0 0 0", "aug-cc-pvdz-pp", "cc-pvdz-pp"),
+    ],
+)
+def test_core_potentials_come_with_their_set(atoms, name, potential):
+    expected = mean_field(atoms, name, ecp=potential).e_tot
+    assert ground_energy(molecule(atoms, name), "tdhf") == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -200,6 +208,8 @@ def test_xyz_files(tmp_path, data):
         ("H 0 0 0; H 0 0 0", "sto-3g", "same place"),
         ("Qq 0 0 0", "sto-3g", "not an element"),
         ("H 0 0 0", "cc-pvdzz", "Did you mean 'ccpvdz'"),
+        ("Mg 0 0 0", "gth-dzv", "no functions for the core of Mg"),
+        ("I 0 0 0", "minao", "no functions for the core of I"),
         ("H 0 0 0", "H S\n1 1", "name of a basis set"),
     ],
 )

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -54,9 +56,14 @@ def test_gauss_keeps_biorthogonality_with_long_steps():
 
 
 def test_gauss_raises_when_its_stages_diverge():
-    gauss = {"name": "gauss", "dt": 1.0}
-    with pytest.raises(bivar.CalculationError, match=r"did not converge.*propagator.dt ="):
-        simulation(propagator=gauss, fields=[FIELD], t_final=1, every=1).run()
+    equations = SimpleNamespace(rate=lambda time, vector: 1e12j * vector)
+    with pytest.raises(bivar.CalculationError, match="did not converge"):
+        bivar.propagator("gauss", dt=0.1).step(equations, 0, np.ones(2, complex), 0.1)
+
+
+def test_gauss_gets_through_empty_orbitals():
+    run = simulation("mctdhf", initial={"ansatz": "tdhf"}, t_final=0.2, every=0.2)
+    assert_allclose(final_density(run, name="gauss", dt=0.01), run.run().density[-1], atol=1e-6)
 
 
 @pytest.mark.parametrize("dt", [0.01, 3.0])

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from bivar.plugin import Array, Expansion, InputError, Layout, Orbitals
+from bivar.plugin import Array, Expansion, InputError, Orbitals
 from bivar_plugins.ansatz.determinants.space import Space, active_space
 
 
@@ -66,15 +66,29 @@ def with_inactive(expansion: Expansion, inactive: int) -> Expansion:
     return Expansion(expansion.orbitals, ket, bra, inactive)
 
 
+def with_conjugate_bra(ket: Array, bra: Array) -> tuple[Array, Array]:
+    """Orbitals φ and a triangular G with `ket` = G φ, whose overlaps are those of `bra` and `ket`.
+
+    They are orthonormal, unless an absorber has taken norm. That loss is kept.
+    """
+    try:
+        metric = np.linalg.solve(ket @ bra.T, ket @ ket.conj().T)
+        factor = np.linalg.cholesky((metric + metric.conj().T) / 2)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "the state has lost too much to the absorber to be converted. Keep its ansatz."
+        ) from None
+    return np.linalg.solve(factor, ket), factor
+
+
 def orthonormal(expansion: Expansion) -> Expansion:
     """The normalised ket in orthonormal orbitals, with its conjugate as the bra."""
     layout, ket, inactive = expansion.orbitals.layout, expansion.ket, expansion.inactive
     orbitals = expansion.orbitals
     if orbitals.independent_bra:
-        factors = [np.linalg.qr(orbitals.ket[rows].T) for rows in layout.rows]
-        orbitals = Orbitals.of_sets(layout, [q.T[None] for q, _ in factors])
-        ket = transformed(space_of(expansion), [r[inactive:, inactive:] for _, r in factors], ket)
-        ket *= np.prod([factors[s][1].diagonal()[:inactive] for s in layout.spin_sets])
+        sets = [with_conjugate_bra(orbitals.ket[rows], orbitals.bra[rows]) for rows in layout.rows]
+        orbitals = Orbitals.of_sets(layout, [rows[None] for rows, _ in sets])
+        ket = transformed(space_of(expansion), [g.T[inactive:, inactive:] for _, g in sets], ket)
     ket = ket / np.linalg.norm(ket)
     return Expansion(orbitals, ket, ket.conj(), inactive)
 
@@ -85,7 +99,7 @@ def orbital_overlaps(bra: Orbitals, ket: Orbitals) -> list[Array]:
 
 def overlap(bra: Expansion, ket: Expansion) -> complex:
     """⟨Ψ̃|Ψ′⟩ for two expansions of one layout, whose orbitals may differ."""
-    layout: Layout = ket.orbitals.layout
+    layout = ket.orbitals.layout
     overlaps = orbital_overlaps(bra.orbitals, ket.orbitals)
     n = ket.inactive
     if n and min(np.linalg.svd(s[:n, :n], compute_uv=False)[-1] for s in overlaps) < 1e-4:
