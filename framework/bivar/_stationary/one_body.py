@@ -21,7 +21,7 @@ def is_small(basis: Basis) -> bool:
 
 def affords_restarts(basis: Basis) -> bool:
     """Whether a search is quick enough to repeat from many starts."""
-    return basis.size <= 10_000
+    return basis.size <= 5000
 
 
 def fock_operator(basis: Basis, orbitals: Orbitals, index: int) -> Operator:
