@@ -3,21 +3,15 @@
 Run them alone on an idle machine:  python -m pytest tests/benchmarks
 """
 
-import numpy as np
 import pytest
-from workloads import best_time
-
-from bivar._base.threads import threads
+from workloads import Unit
 
 FIGURES = []
 
 
 @pytest.fixture
 def unit():
-    """G in seconds. It is measured anew for each benchmark, as shared machines drift."""
-    matrix = np.random.default_rng(0).standard_normal((1024, 2048)).view(complex)
-    with threads(1):
-        return best_time(lambda: matrix @ matrix, 5)
+    return Unit()
 
 
 @pytest.fixture

@@ -46,9 +46,9 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
         other.extend([best_time(theirs, 2)] if theirs else [])
 
     with threads(1):
-        benchmark.pedantic(alternate, rounds=10)
-    cost = min(own) / unit
-    peers = {"recorded": recorded} | ({"measured": min(other) / unit} if other else {})
+        benchmark.pedantic(alternate, setup=unit.sample, rounds=20)
+    cost = min(own) / unit.seconds
+    peers = {"recorded": recorded} | ({"measured": min(other) / unit.seconds} if other else {})
     report(G=cost, **{f"times_{kind}_peer": value / cost for kind, value in peers.items()})
     assert peers.get("measured", recorded) / cost >= factor
 
@@ -58,9 +58,11 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
 )
 def test_grid(benchmark, report, unit, case, most, megabytes):
     with threads(1):
-        benchmark.pedantic(derivative(CASES[case]())[0], rounds=10, warmup_rounds=1)
+        benchmark.pedantic(
+            derivative(CASES[case]())[0], setup=unit.sample, rounds=20, warmup_rounds=1
+        )
     cost, memory = (
-        benchmark.stats["min"] / unit,
+        benchmark.stats["min"] / unit.seconds,
         peak_megabytes(sys.executable, workloads.__file__, case),
     )
     report(G=cost, MB=memory)
@@ -76,30 +78,38 @@ def test_direct_ci(benchmark, report, unit):
     integrals = plan.job.hamiltonian.integrals(0.0, state.orbitals)
     vector, u = state.amplitudes.real.reshape(924, 924).copy(), integrals.u.tensor().real.copy()
 
+    def own():
+        simulation.ansatz.evaluate(integrals, state.amplitudes)
+
     def peer():
         fci.direct_spin1.contract_2e(u.reshape((12,) * 4), vector, 12, (6, 6))
         fci.direct_spin1.make_rdm12(vector, 12, (6, 6))
 
     with threads(1), lib.with_omp_threads(1):
-        benchmark.pedantic(simulation.ansatz.evaluate, [integrals, state.amplitudes], rounds=4)
+        benchmark.pedantic(own, setup=unit.sample, rounds=4)
         ratio = benchmark.stats["min"] / best_time(peer, 4)
     memory = peak_megabytes(sys.executable, workloads.__file__, "mctdhf-12")
-    report(G=benchmark.stats["min"] / unit, times_pyscf_time=ratio, MB=memory)
+    report(G=benchmark.stats["min"] / unit.seconds, times_pyscf_time=ratio, MB=memory)
     assert ratio <= 4 and memory < 1500
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_two_threads(benchmark, report, case):
-    """Alternates between the budgets, and uses threads only where a run would."""
+    """Alternates between the budgets, and uses threads only where a run would.
+
+    The gain of the plain matrix product shows how free the second core is.
+    """
     rate, plan = derivative(CASES[case]())
     rounds, times = max(1, min(10, int(0.5 / best_time(rate, 2)))), {1: [], 2: []}
+    units = {count: workloads.Unit() for count in times}
 
     def alternate():
         for count, found in times.items():
+            units[count].sample(count)
             with threads(count), plan.thread_budget():
                 found.append(best_time(rate, rounds))
 
     benchmark.pedantic(alternate, rounds=4 if case == "mctdhf-12" else 12)
     gain = min(times[1]) / min(times[2])
-    report(gain=gain)
+    report(gain=gain, matrix_product_gain=units[1].seconds / units[2].seconds)
     assert gain >= (1.5 if case in ("20-electrons", "48-cubed", "mctdhf-12") else 0.97)

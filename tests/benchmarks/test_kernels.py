@@ -60,7 +60,9 @@ def convolution():
 def test_share(benchmark, report, unit, kernel):
     work, operations = kernel()
     with threads(1):
-        benchmark.pedantic(work, rounds=3 if kernel is direct_ci else 15, warmup_rounds=1)
-    share = (operations / benchmark.stats["min"]) / (8 * 1024**3 / unit)
+        benchmark.pedantic(
+            work, setup=unit.sample, rounds=3 if kernel is direct_ci else 15, warmup_rounds=1
+        )
+    share = (operations / benchmark.stats["min"]) / (8 * 1024**3 / unit.seconds)
     report(share=share)
     assert 0.05 < share < 1.2

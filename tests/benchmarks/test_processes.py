@@ -3,6 +3,7 @@
 import os
 import subprocess
 
+import numpy as np
 import pytest
 from workloads import best_time, peak_megabytes
 
@@ -24,9 +25,11 @@ def execute(command, **environment):
 def test_collision(benchmark, report, unit, tmp_path, ansatz):
     command = collision(tmp_path, "--ansatz", ansatz)
     memory = peak_megabytes(*command)
-    benchmark.pedantic(execute, [command], rounds=5)
+    benchmark.pedantic(lambda: execute(command), setup=unit.sample, rounds=9)
+    unit.sample()
     start = best_time(lambda: execute([*command, "--set", "run.t_final=0.1"]), 3)
-    cost = benchmark.stats["min"] / unit
+    around = np.convolve(unit.samples, [0.5, 0.5], "valid")
+    cost = np.median(np.divide(benchmark.stats["data"], around))
     report(G=cost, seconds=benchmark.stats["min"], MB=memory, start_up_seconds=start)
     assert cost <= 25 and memory <= 500 and start < 2
 

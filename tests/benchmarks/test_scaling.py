@@ -21,13 +21,14 @@ def test_electrons(benchmark, report, unit):
     """N electrons in N spatial orbitals on 512 points."""
     counts = {"tdhf": range(2, 21, 2), "oatdccd": range(2, 21, 2), "mctdhf": range(2, 15, 2)}
 
-    def measure():
-        return {
-            name: np.array([seconds(atom(name, n, n, 512)) for n in ns]) / unit
-            for name, ns in counts.items()
-        }
+    def measure(name, count):
+        unit.sample()
+        return seconds(atom(name, count, count, 512))
 
-    costs = benchmark.pedantic(measure, rounds=1)
+    times = benchmark.pedantic(
+        lambda: {name: [measure(name, n) for n in ns] for name, ns in counts.items()}, rounds=1
+    )
+    costs = {name: np.array(values) / unit.seconds for name, values in times.items()}
     figure = Figure(figsize=(6, 4.2), layout="constrained")
     axes = figure.subplots()
     for name, values in costs.items():

@@ -5,7 +5,10 @@ import subprocess
 import sys
 import time
 
+import numpy as np
+
 import bivar
+from bivar._base.threads import threads
 from bivar._dynamics.equations import EquationsOfMotion
 from bivar._run.estimate import trial_state
 from bivar._run.plan import Plan
@@ -58,6 +61,22 @@ def best_time(function, rounds):
         function()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+class Unit:
+    """G. A shared machine drifts, so it is sampled between the rounds of what it measures."""
+
+    def __init__(self):
+        self.matrix = np.random.default_rng(0).standard_normal((1024, 2048)).view(complex)
+        self.samples = []
+
+    def sample(self, count=1):
+        with threads(count):
+            self.samples.append(best_time(lambda: self.matrix @ self.matrix, 1))
+
+    @property
+    def seconds(self):
+        return min(self.samples)
 
 
 def peak_megabytes(*command):
