@@ -17,6 +17,7 @@ from itertools import permutations
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._base.long_rows import add_products, overlaps
 from bivar._model.integrals import Integrals
 from bivar._model.motion import Variational
 from bivar._model.state import Orbitals
@@ -119,7 +120,7 @@ class OrbitalEquations:
             own, dual = orbitals.ket[rows], orbitals.bra[rows]
             # Dividing by the overlap makes it an exact invariant, so that its errors cannot grow.
             # But norm lost to an absorber belongs to electrons that have left, and must stay lost.
-            scale = np.eye(len(own)) if self.absorbing else np.linalg.inv(own @ dual.T)
+            scale = np.eye(len(own)) if self.absorbing else np.linalg.inv(overlaps(own, dual))
             inverse = np.zeros_like(gamma)
             if q_space:
                 moving, hermitian = slice(layout.frozen, None), not orbitals.independent_bra
@@ -127,12 +128,12 @@ class OrbitalEquations:
                     gamma[moving, moving], self.epsilon, hermitian=hermitian
                 )
             for side, target in enumerate(result[:, rows]):
-                sign, weights = 1j if side else -1j, mixing.T
+                sign, weights, terms = 1j if side else -1j, mixing.T, []
                 np.multiply(sign, integrals.h_applied[side, rows], out=target)
                 if q_space:
-                    weights = weights - inverse @ (forces[side, rows] @ dual.T)
-                    target += (sign * inverse) @ forces[side, rows]
-                target += (sign * weights @ scale) @ own
+                    weights = weights - inverse @ overlaps(forces[side, rows], dual)
+                    terms.append((sign * inverse, forces[side, rows]))
+                add_products(target, [*terms, (sign * weights @ scale, own)])
                 target[: layout.frozen] = 0
                 own, dual, mixing, inverse, scale = dual, own, mixing.T, inverse.T, scale.T
         return result

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._base.long_rows import overlaps
 from bivar._model.densities import CompactDensity, determinant_density
 from bivar._model.mean_fields import MeanFields
 from bivar._model.state import Orbitals
@@ -59,8 +60,8 @@ class Integrals:
         return [
             gamma @ h.T
             - h.T @ gamma
-            + pulled.ket[rows] @ bra[rows].T
-            - ket[rows] @ pulled.bra[rows].T
+            + overlaps(pulled.ket[rows], bra[rows])
+            - overlaps(ket[rows], pulled.bra[rows])
             for rows, gamma, h in zip(layout.rows, *blocks, strict=True)
         ]
 

@@ -3,12 +3,11 @@
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
+from bivar._base.long_rows import overlaps, point_slices
 from bivar._base.threads import map_in_threads
 from bivar._model.densities import CompactDensity, as_dense
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
-
-_SLICE = 4096  # Points that one thread works on at a time.
 
 
 class LocalMeanFields(MeanFields):
@@ -42,18 +41,14 @@ class LocalMeanFields(MeanFields):
     def tensor(self) -> Array:
         if self._tensor is None:
             fields = self._mean_fields()
-            products = self._products
-            assert products is not None
-            parts = map_in_threads(
-                lambda at: products[at].T @ fields[at], _point_slices(len(fields))
-            )
-            self._tensor = sum(parts[1:], parts[0])
+            assert self._products is not None
+            self._tensor = overlaps(self._products.T, fields.T)
         return self._tensor
 
     def correlated(self, density: Array | CompactDensity) -> HeldField:
         gamma, fields = as_dense(density), self._mean_fields()
         # One contraction of Γ with the mean fields serves bra and ket alike.
-        potentials = map_in_threads(lambda at: gamma @ fields[at].T, _point_slices(len(fields)))
+        potentials = map_in_threads(lambda at: gamma @ fields[at].T, point_slices(len(fields)))
         return lambda orbitals: _applied(potentials, orbitals)
 
     def _exchange_fields(self, index: int, side: int) -> Array:
@@ -101,10 +96,6 @@ def _pair_products(orbitals: Orbitals) -> Array:
     return products.T
 
 
-def _point_slices(points: int) -> list[slice]:
-    return [slice(start, start + _SLICE) for start in range(0, points, _SLICE)]
-
-
 def _applied(potentials: list[Array], orbitals: Orbitals) -> Array:
     """Σ_q M_pq(x) φ_q(x) and Σ_p φ̃_p(x) M_pq(x), for M at [pair, point] slice by slice."""
     layout, result = orbitals.layout, np.empty_like(orbitals.stack)
@@ -118,5 +109,5 @@ def _applied(potentials: list[Array], orbitals: Orbitals) -> Array:
                     spec, block, orbitals.stack[side, rows, points], out=result[side, rows, points]
                 )
 
-    map_in_threads(apply, list(zip(_point_slices(result.shape[2]), potentials, strict=True)))
+    map_in_threads(apply, list(zip(point_slices(result.shape[2]), potentials, strict=True)))
     return result

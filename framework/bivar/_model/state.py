@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
+from bivar._base.long_rows import overlaps
 from bivar._model.layout import Layout
 
 
@@ -60,7 +61,7 @@ class Orbitals:
 
     def elements(self, images: Array) -> Array:
         """⟨φ̃_p|A|φ_q⟩ over pairs, from the rows A|φ_q⟩."""
-        return np.dot(self.bra, images.T).take(self.layout.pair_positions)
+        return overlaps(self.bra, images).take(self.layout.pair_positions)
 
     @property
     def absorbed(self) -> bool:

@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bivar
+from bivar._base import long_rows
+from bivar._base.threads import threads
 from bivar._dynamics import coupling
 from bivar._dynamics.equations import EquationsOfMotion
 from bivar._dynamics.orbital_equations import regularised_inverse
@@ -43,6 +45,9 @@ def test_the_compiled_twin(random, monkeypatch, ansatz, layout, absorbing):
         fast = rates()
     monkeypatch.setattr(coupling, "small_plan", lambda *_: None)
     assert_allclose(fast, rates(), atol=1e-9)
+    monkeypatch.setattr(long_rows, "_SLICE", 3)
+    with threads(2):
+        assert_allclose(fast, rates(), atol=1e-9)
 
 
 @pytest.mark.parametrize(

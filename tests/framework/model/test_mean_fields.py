@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from bivar._base import long_rows
 from bivar._model import local_fields
 from bivar._model.densities import DeterminantDensity
 from bivar._model.small_local_fields import SmallLocalMeanFields
@@ -20,7 +21,7 @@ def interaction(request, random, monkeypatch):
     if "tensor" in request.param:
         basis = random_basis(random, SIZE, real="real" in request.param)
         return basis.mean_fields, basis.u
-    monkeypatch.setattr(local_fields, "_SLICE", 4)
+    monkeypatch.setattr(long_rows, "_SLICE", 4)
     kernel = random.standard_normal((SIZE, SIZE))
     kernel, unit = kernel + kernel.T, np.eye(SIZE)
     cls = SmallLocalMeanFields if request.param == "small" else local_fields.LocalMeanFields

@@ -1,0 +1,36 @@
+"""Products of a few long rows, such as orbitals on a large grid, in slices of points.
+
+A slice stays in the cache, and the slices share bivar's threads. BLAS is kept from starting its
+own: they spin for a while after each call, and would take a core from the FFTs that follow.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.threads import map_in_threads
+
+_SLICE = 4096
+
+
+def point_slices(points: int) -> list[slice]:
+    return [slice(start, start + _SLICE) for start in range(0, points, _SLICE)]
+
+
+def overlaps(left: Array, right: Array) -> Array:
+    """Σ_x left[p, x] right[q, x] at [p, q]."""
+    if left.shape[1] <= _SLICE:
+        return np.dot(left, right.T)
+    parts = map_in_threads(lambda at: left[:, at] @ right[:, at].T, point_slices(left.shape[1]))
+    return np.sum(parts, axis=0)
+
+
+def add_products(target: Array, terms: Sequence[tuple[Array, Array]]) -> None:
+    """Add `matrix @ rows` to `target`, for each (matrix, rows)."""
+
+    def add(at: slice) -> None:
+        for matrix, rows in terms:
+            target[:, at] += matrix @ rows[:, at]
+
+    map_in_threads(add, point_slices(target.shape[1]))
