@@ -62,7 +62,6 @@ def by_fft(kernel: Array) -> Operator:
     ]
     spectrum = fft.fftn(np.pad(kernel, [(0, 1)] * len(shape))[np.ix_(*offsets)]).real.copy()
     step = max(1, _BATCH // math.prod(padded))
-
     planes = max(1, _BATCH // math.prod(padded[1:]))
 
     def filtered(slab: Array, factors: Array) -> Array:

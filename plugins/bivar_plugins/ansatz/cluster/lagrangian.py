@@ -166,18 +166,25 @@ class Functional(Generic[T]):
         exchange = self.algebra.contract("mn,pmnq->pq", self.trace_weights(s), exchanged)
         return self.h(kinds, s) + direct - exchange
 
-    def dressing(self, spec: str, s: int, kinds: str = "ovov") -> T:
+    def dressing(self, spec: str, s: int, kinds: str) -> T:
         return self.spin_sum(spec, lambda r: self.t(s, r), lambda r: self.g(kinds, s, r))
 
     @_once
     def particle(self, s: int) -> T:
         """F_ac = f_ac − Σ t[a, k, d, l] (kc|ld)."""
-        return self.fock("vv", s) - self.dressing("akdl,kcld->ac", s)
+        return self.fock("vv", s) - self.dressing("akdl,kcld->ac", s, "ovov")
+
+    @_once
+    def hole_loop(self, s: int, t: int) -> T:
+        """Σ t[c, i, d, j] (kc|ld) at [k, i, l, j]."""
+        return self.algebra.contract("cidj,kcld->kilj", self.t(s, t), self.g("ovov", s, t))
 
     @_once
     def hole_dressing(self, s: int) -> T:
         """F_ki − f_ki = Σ t[c, i, d, l] (kc|ld). Its trace is twice the correlation energy."""
-        return self.dressing("cidl,kcld->ki", s)
+        return self.spin_sum(
+            "lj,kilj->ki", self.correlated_trace, lambda r: self.spin_block(self.hole_loop, s, r)
+        )
 
     @_once
     def ring(self, s: int, t: int) -> T:
@@ -216,8 +223,7 @@ class Functional(Generic[T]):
 
     def doubles_residual(self, s: int, t: int) -> T:
         """⟨φ̃_μ|e⁻ᵀ H eᵀ|φ⟩ at [a, i, b, j], before summing over the block's symmetries."""
-        contract, own = self.algebra.contract, self.t(s, t)
-        loop = contract("cidj,kcld->kilj", own, self.g("ovov", s, t))
+        contract, own, loop = self.algebra.contract, self.t(s, t), self.hole_loop(s, t)
         holes = self.g("oooo", s, t) + (0.5 * loop if s == t else loop)
         ladders = self.ladder_part("vv", s, t) + contract("akbl,kilj->aibj", own, holes)
         source = self.g("vovo", s, t)
