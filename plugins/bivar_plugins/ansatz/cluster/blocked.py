@@ -1,6 +1,7 @@
 """The functional and its derivatives as matrix products on blocks, by reverse accumulation."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -145,6 +146,22 @@ class _Sweep:
             self.ladders.append(Ladder(spans, left, right))
 
         return _Node(self, value.reshape(p, o, r, n), back)
+
+    def rings(self, t: _Node, v: _Node, g: _Node) -> _Node:
+        """By symmetry both factors t have one derivative, which saves a product in six."""
+        shape, size = t.value.shape, math.prod(t.value.shape[:2])
+        matrix = t.value.reshape(size, size)
+        loop = matrix @ (0.5 * g.value.reshape(size, size))
+        dressed = v.value.reshape(size, size) + loop
+
+        def back(change: Array) -> None:
+            lam = change.reshape(size, size)
+            pulled = lam @ matrix
+            t.receive((lam @ (dressed + loop)).reshape(shape))
+            v.receive(pulled.reshape(shape))
+            g.receive((matrix @ (0.5 * pulled)).reshape(shape))
+
+        return _Node(self, (matrix @ dressed.T).reshape(shape), back)
 
     def retrace(self, result: _Node) -> None:
         result.adjoint = np.ones(())

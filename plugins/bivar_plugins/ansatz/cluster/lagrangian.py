@@ -40,6 +40,15 @@ class Algebra(Protocol[T]):
     def ladder(self, spans: tuple[range, ...], t: T) -> T:
         """Σ_cd (pc|rd) t[c, i, d, j] at [p, i, r, j]."""
 
+    def rings(self, t: T, v: T, g: T) -> T:
+        """`plain_rings`, where t, g and the λ that the result meets are symmetric matrices."""
+
+
+def plain_rings(algebra: Algebra[T], t: T, v: T, g: T) -> T:
+    """t (v + ½ t g)ᵀ, for tensors that are matrices between their first and last two indices."""
+    dressed = v + 0.5 * algebra.contract("bjdl,dlck->bjck", t, g)
+    return algebra.contract("aick,bjck->aibj", t, dressed)
+
 
 def _total(terms: Iterable[T]) -> T:
     return functools.reduce(operator.add, terms)
@@ -203,23 +212,29 @@ class Functional(Generic[T]):
         )
         if s == t:
             return 0.5 * lines + self.rings(s, s)
+        if self.layout.restricted:
+            return lines + self.closed_shell_rings()
         loop = contract("dibl,kdlc->kibc", own, self.g("ovov", s, t))
         crossed = contract("akcj,kibc->aibj", own, self.g("oovv", s, t) - 0.5 * loop)
-        if not self.layout.restricted:
-            return lines + self.rings(s, t) - crossed
-        # A closed shell's rings are a singlet part, and a triplet part that is `crossed` again.
-        return lines + 0.5 * (self.singlet_rings() - crossed.transpose(0, 3, 2, 1)) - crossed
+        return lines + self.rings(s, t) - crossed
 
     def rings(self, s: int, t: int) -> T:
         return self.spin_sum("aick,bjkc->aibj", lambda r: self.t(s, r), lambda r: self.ring(t, r))
 
-    def singlet_rings(self) -> T:
-        contract, summed = self.algebra.contract, self.t(0, 0) + self.t(0, 1)
+    def closed_shell_rings(self) -> T:
+        """A singlet part, of 2t less its exchange, and a triplet part, of the exchange alone."""
         voov, ovov = (
             self.g(kinds, 0, 1) + self.antisymmetric(kinds, 0, 0) for kinds in ("voov", "ovov")
         )
-        ring = voov + 0.5 * contract("bjdl,ldkc->bjkc", summed, ovov)
-        return contract("aick,bjkc->aibj", summed, ring)
+        singlet = self.algebra.rings(
+            self.t(0, 0) + self.t(0, 1), voov.transpose(0, 1, 3, 2), ovov.transpose(1, 0, 3, 2)
+        )
+        triplet = self.algebra.rings(
+            self.t(0, 1).transpose(0, 3, 2, 1),
+            -1.0 * self.g("oovv", 0, 1).transpose(2, 1, 3, 0),
+            self.g("ovov", 0, 1).transpose(1, 2, 3, 0),
+        )
+        return 0.5 * (singlet + triplet) + triplet.transpose(0, 3, 2, 1)
 
     def doubles_residual(self, s: int, t: int) -> T:
         """⟨φ̃_μ|e⁻ᵀ H eᵀ|φ⟩ at [a, i, b, j], before summing over the block's symmetries."""

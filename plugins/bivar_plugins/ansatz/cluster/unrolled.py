@@ -14,7 +14,7 @@ import numpy as np
 
 from bivar.plugin import Array, Integrals, compiled
 from bivar_plugins.ansatz.cluster.blocked import Derivatives
-from bivar_plugins.ansatz.cluster.lagrangian import Functional
+from bivar_plugins.ansatz.cluster.lagrangian import Functional, plain_rings
 from bivar_plugins.ansatz.cluster.packing import Block, Packing
 
 _ONE = 0  # The slot that holds 1.
@@ -99,6 +99,9 @@ class _Tracer:
 
     def ladder(self, spans: tuple[range, ...], t: _Terms) -> _Terms:
         return self.contract("acbd,cidj->aibj", self.g(spans), t)
+
+    def rings(self, t: _Terms, v: _Terms, g: _Terms) -> _Terms:
+        return plain_rings(self, t, v, g)
 
     def store(self, tensor: _Terms, *, always: bool = False) -> tuple[Array, Array]:
         """Each element as factor × slot, with a new slot wherever it is more than that."""
