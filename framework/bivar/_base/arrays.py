@@ -88,6 +88,33 @@ def matrix_times(matrix: Array, columns: Array) -> Array:
     return np.dot(matrix, parts).view(np.complex128)
 
 
+def along_axis(matrix: Array, tensor: Array, axis: int) -> Array:
+    """Σ_m matrix[n, m] tensor[..., m, ...], with n in the place of m."""
+    before, length, after = tensor.shape[:axis], tensor.shape[axis], tensor.shape[axis + 1 :]
+    if before and 1 < math.prod(after) < 12:  # Here a copy beats many narrow products.
+        return np.moveaxis(
+            along_axis(matrix, np.moveaxis(tensor, axis, -1), tensor.ndim - 1), -1, axis
+        )
+    if after:
+        result = matrix @ tensor.reshape(math.prod(before), length, math.prod(after))
+    else:
+        result = tensor.reshape(math.prod(before), length) @ matrix.T
+    return result.reshape(*before, len(matrix), *after)
+
+
+def rows_times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix` for complex rows, at half the cost when the matrix is real."""
+    if matrix.dtype.kind == "c":
+        return rows @ matrix
+    parts = np.concatenate([rows.real, rows.imag])
+    result = np.empty((len(rows), matrix.shape[1]), complex)
+    width = max(256, 1_600_000 // parts.size) if len(matrix) < matrix.shape[1] else matrix.shape[1]
+    for start in range(0, matrix.shape[1], width):  # The parts are joined while in the cache.
+        product, target = parts @ matrix[:, start : start + width], result[:, start : start + width]
+        target.real, target.imag = product[: len(rows)], product[len(rows) :]
+    return result
+
+
 def orthonormalised(rows: Array) -> Array:
     """The orthonormal rows nearest to the given ones (Löwdin)."""
     values, vectors = np.linalg.eigh(rows @ rows.conj().T)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from bivar._base.arrays import Array
@@ -10,6 +11,7 @@ from bivar._base.errors import InputError
 from bivar._dynamics.orbital_equations import OrbitalEquations
 from bivar._dynamics.small_orbital_equations import small_plan, small_rates
 from bivar._model.ansatz import Ansatz
+from bivar._model.densities import BlockDensity
 from bivar._model.integrals import Evaluation, Integrals
 from bivar._model.motion import Fixed, FockDriven, Prescribed, Variational
 from bivar._model.state import Orbitals
@@ -56,8 +58,10 @@ def _variational(ansatz: Ansatz, equations: OrbitalEquations, basis_size: int) -
 
     def couple(time: float, integrals: Integrals, amplitudes: Array) -> Coupling:
         evaluation = ansatz.evaluate(integrals, amplitudes)
-        one_body, change = evaluation.one_body, None
-        field = integrals.u.forces(evaluation.two_body) if needs_forces else _no_forces
+        one_body, two_body, change = evaluation.one_body, evaluation.two_body, None
+        if equations.rotations_only and isinstance(two_body, BlockDensity):
+            two_body = attrs.evolve(two_body, rotations_only=True)
+        field = integrals.u.forces(two_body) if needs_forces else _no_forces
         if evaluation.in_frame is not None:
             # The rotations that the amplitudes feel do not themselves depend on dγ/dt.
             generator = equations.rotations(integrals, one_body, field(integrals.orbitals))

@@ -86,6 +86,9 @@ class OrbitalEquations:
         self.absorbing = absorbing
         self.q_space = [size < orbitals.ket.shape[1] for size in layout.sizes]
         self.p_space = any(len(groups) > 1 for groups in self.groups)
+        cuts = Variational.occupied_and_virtual(layout, independent_bra=motion.independent_bra)
+        # Then virtual orbitals can only turn into occupied ones.
+        self.rotations_only = motion == cuts and not any(self.q_space)
 
     def rotations(
         self, integrals: Integrals, one_body: Array, forces: Array, change: Array | None = None

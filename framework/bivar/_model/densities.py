@@ -6,7 +6,7 @@ matrix over pairs, or one of the compact forms below, which a basis can use with
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -72,6 +72,8 @@ class BlockDensity(CompactDensity):
     ladders: Sequence[Ladder] = ()
     excitations_only: bool = False
     """Whether forces are needed only on virtual bras and on occupied kets. Others may be wrong."""
+    rotations_only: bool = False
+    """Whether the forces on virtual orbitals are needed only along the occupied ones."""
 
     def dense(self) -> Array:
         half = np.zeros((self.layout.pair_count,) * 2, complex)
@@ -80,6 +82,21 @@ class BlockDensity(CompactDensity):
         for spans, left, right in self.ladders:
             self.layout.two_body_view(half, spans)[...] += contract("prn,qsn->pqrs", left, right)
         return half + half.T
+
+
+def wanted_forces(
+    density: BlockDensity, spans: Spans, positions: range
+) -> Iterator[tuple[int, range | None]]:
+    """The indices of a term that need a force, and the rows it is needed along, if not all."""
+    layout = density.layout
+    for n in positions if all(spans) else ():
+        spin = int(spans[n].start >= layout.sizes[0])
+        count = max(layout.electrons) if layout.restricted else layout.electrons[spin]
+        occupied = layout.span(spin, 0, count)
+        if density.excitations_only and (spans[n][0 if n % 2 else -1] in occupied) != n % 2:
+            continue
+        virtual = spans[n].start not in occupied
+        yield n, occupied if density.rotations_only and virtual else None
 
 
 def as_dense(density: Array | CompactDensity) -> Array:

@@ -5,14 +5,20 @@ contracted in the fixed basis. Coupled cluster then costs O(o² n⁴) real opera
 transforming the whole tensor would cost O(n⁵) complex ones.
 """
 
-import math
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from bivar._base.arrays import Array, contract, matrix_times
-from bivar._model.densities import BlockDensity, CompactDensity, Spans, as_dense
+from bivar._base.arrays import Array, along_axis, contract, matrix_times, rows_times
+from bivar._model.densities import (
+    BlockDensity,
+    CompactDensity,
+    Ladder,
+    Spans,
+    as_dense,
+    wanted_forces,
+)
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
 
@@ -68,31 +74,6 @@ class InteractionTensor:
         return _TensorMeanFields(orbitals, self)
 
 
-def _along(matrix: Array, tensor: Array, axis: int) -> Array:
-    """Σ_m matrix[n, m] tensor[..., m, ...], with n in the place of m."""
-    before, length, after = tensor.shape[:axis], tensor.shape[axis], tensor.shape[axis + 1 :]
-    if before and 1 < math.prod(after) < 12:  # Here a copy beats many narrow products.
-        return np.moveaxis(_along(matrix, np.moveaxis(tensor, axis, -1), tensor.ndim - 1), -1, axis)
-    if after:
-        result = matrix @ tensor.reshape(math.prod(before), length, math.prod(after))
-    else:
-        result = tensor.reshape(math.prod(before), length) @ matrix.T
-    return result.reshape(*before, len(matrix), *after)
-
-
-def _rows_times(rows: Array, matrix: Array) -> Array:
-    """`rows @ matrix` for complex rows, at half the cost when the matrix is real."""
-    if matrix.dtype.kind == "c":
-        return rows @ matrix
-    parts = np.concatenate([rows.real, rows.imag])
-    result = np.empty((len(rows), matrix.shape[1]), complex)
-    width = max(256, 400_000 // parts.size) if len(matrix) < matrix.shape[1] else matrix.shape[1]
-    for start in range(0, matrix.shape[1], width):  # The parts are joined while in the cache.
-        product, target = parts @ matrix[:, start : start + width], result[:, start : start + width]
-        target.real, target.imag = product[: len(rows)], product[len(rows) :]
-    return result
-
-
 class _TensorMeanFields(MeanFields):
     def __init__(self, orbitals: Orbitals, interaction: InteractionTensor) -> None:
         super().__init__(orbitals)
@@ -100,6 +81,7 @@ class _TensorMeanFields(MeanFields):
         self._size = len(interaction.values)
         self._partials: dict[_Partial, tuple[Array, tuple[int, ...]]] = {}
         self._ladders: dict[tuple[Spans, bool], tuple[Array, Array]] = {}
+        self._known_duals: dict[tuple[int, range], Array] = {}
         self._tensor: Array | None = None
 
     def _coefficients(self, position: int, span: range) -> Array:
@@ -120,18 +102,20 @@ class _TensorMeanFields(MeanFields):
         matrix = self._coefficients(last, span)
         if len(done) > 1:
             array, order = self._partial((*key[:last], None, *key[last + 1 :]))
-            array = _along(matrix, array, order.index(last))
+            if self._interaction.symmetric and len(done) == 2 and order[3] == last:
+                order = (*order[:2], last, order[2])  # An untouched particle's two are alike.
+            array = along_axis(matrix, array, order.index(last))
         elif self._interaction.symmetric:  # One pass over the tensor serves bra and ket.
             both = np.concatenate([self._coefficients(side, span) for side in (0, 1)])
             flat = self._interaction.values.reshape(size, -1)
-            bra, ket = _rows_times(both, flat).reshape(2, len(span), size, size, size)
+            bra, ket = rows_times(both, flat).reshape(2, len(span), size, size, size)
             self._partials[span, None, None, None] = bra, (0, 1, 2, 3)
             self._partials[None, None, None, span] = ket, (3, 2, 0, 1)
             return self._partials[key]
         else:
             values = self._interaction.values
             flat = values.reshape(-1, size).T if last else values.reshape(size, -1)
-            array = _rows_times(matrix, flat).reshape(len(span), size, size, size)
+            array = rows_times(matrix, flat).reshape(len(span), size, size, size)
             order = (3, 0, 1, 2) if last else (0, 1, 2, 3)
         self._partials[key] = array, order
         return array, order
@@ -159,7 +143,7 @@ class _TensorMeanFields(MeanFields):
             return known[1]
         spread = pairs
         for axis, position in enumerate((0, 2) if from_left else (1, 3)):
-            spread = _along(self._coefficients(position, spans[position]).T, spread, axis)
+            spread = along_axis(self._coefficients(position, spans[position]).T, spread, axis)
         result = self._interaction.scatter(spread, from_left=from_left)
         self._ladders[spans, from_left] = pairs, result
         return result
@@ -167,7 +151,7 @@ class _TensorMeanFields(MeanFields):
     def ladder(self, spans: Spans, pairs: Array, *, from_left: bool = False) -> Array:
         result = self._scattered(spans, pairs, from_left)
         for axis, position in enumerate((1, 3) if from_left else (0, 2)):
-            result = _along(self._coefficients(position, spans[position]), result, axis)
+            result = along_axis(self._coefficients(position, spans[position]), result, axis)
         return result
 
     def _spread(
@@ -203,13 +187,39 @@ class _TensorMeanFields(MeanFields):
             len(spans[position]), -1
         )
         if axis == 0:
-            return _rows_times(block, array.reshape(size, -1).T)
+            return rows_times(block, array.reshape(size, -1).T)
         if axis == 1 and len(array) < size:
             slabs = array.reshape(len(array), size, -1).mT
             return (block.reshape(len(block), len(array), -1).swapaxes(0, 1) @ slabs).sum(axis=0)
         if axis == 2 and self._interaction.symmetric and sum(map(bool, key)) == 1:
             axis = 3  # The two untouched indices of one particle can be exchanged for free.
-        return _rows_times(block, np.moveaxis(array, axis, 3).reshape(-1, size))
+        return rows_times(block, np.moveaxis(array, axis, 3).reshape(-1, size))
+
+    def _duals(self, position: int, span: range) -> Array:
+        """Rows exactly dual to some orbitals, even where bra and ket are not biorthogonal."""
+        key = position % 2, span
+        if key not in self._known_duals:
+            own, other = self._coefficients(position, span), self._coefficients(position + 1, span)
+            self._known_duals[key] = np.linalg.solve(other @ own.T, other)
+        return self._known_duals[key]
+
+    def _projected_force(self, spans: Spans, block: Array, position: int, along: range) -> Array:
+        """The part of `_block_force` that lies along some of the orbitals."""
+        integrals = self.block((*spans[:position], along, *spans[position + 1 :]))
+        index = "pqrs"[position]
+        weights = contract(f"pqrs,{'pqrs'.replace(index, 'k')}->{index}k", block, integrals)
+        return weights @ self._duals(position, along)
+
+    def _ladder_force(self, ladder: Ladder, position: int, along: range | None) -> Array:
+        """A ladder's derivative by the orbitals in one position, or its part along some."""
+        (spans, left, right), other = ladder, _SWAP[position]
+        source, partner = (left, right) if position % 2 else (right, left)
+        scattered = self._scattered(spans, source, bool(position % 2))
+        if along:
+            scattered = along_axis(self._coefficients(position, along), scattered, position // 2)
+        half = along_axis(self._coefficients(other, spans[other]), scattered, other // 2)
+        force = contract("qpn,qmn->pm" if position // 2 else "pqn,mqn->pm", partner, half)
+        return force @ self._duals(position, along) if along else force
 
     def correlated(self, density: Array | CompactDensity) -> HeldField:
         """Nonlocal mean fields are too large to form, so the forces themselves are held."""
@@ -224,27 +234,24 @@ class _TensorMeanFields(MeanFields):
             }
             density = BlockDensity(layout, halves)
         forces = np.zeros_like(self.orbitals.stack)
-        occupied = layout.occupations.sum(axis=0) > 0
-
-        def wanted(spans: Spans) -> list[int]:
-            if not (all(spans) and density.excitations_only):
-                return list(positions) if all(spans) else []
-            return [n for n in positions if occupied[spans[n][0 if n % 2 else -1]] == n % 2]
-
         for spans, block in density.blocks.items():
             alike = spans[:2] == spans[2:]  # Then the second particle's share is the first one's.
             known: dict[tuple[int, ...], Array] = {
                 (): block + block.transpose(_SWAP) if alike else block
             }
-            for n in (n for n in wanted(spans) if n < 2 or not alike):
-                forces[n % 2, spans[n].start : spans[n].stop] += self._block_force(spans, known, n)
-        for spans, left, right in density.ladders:
-            for n in wanted(spans) if left.size else ():
-                source, partner = (left, right) if n % 2 else (right, left)
-                scattered, other = self._scattered(spans, source, bool(n % 2)), _SWAP[n]
-                half = _along(self._coefficients(other, spans[other]), scattered, other // 2)
-                spec = "qpn,qmn->pm" if n // 2 else "pqn,mqn->pm"
-                forces[n % 2, spans[n].start : spans[n].stop] += contract(spec, partner, half)
+            distinct = positions[: len(positions) // 2] if alike else positions
+            for n, along in wanted_forces(density, spans, distinct):
+                forces[n % 2, spans[n].start : spans[n].stop] += (
+                    self._projected_force(spans, known[()], n, along)
+                    if along
+                    else self._block_force(spans, known, n)
+                )
+        for ladder in density.ladders:
+            if not ladder.left.size:
+                continue
+            for n, along in wanted_forces(density, ladder.spans, positions):
+                span = ladder.spans[n]
+                forces[n % 2, span.start : span.stop] += self._ladder_force(ladder, n, along)
         return lambda orbitals: forces
 
     def fock(self, weights: Array) -> HeldField:

@@ -10,6 +10,7 @@ from bivar._dynamics.equations import EquationsOfMotion
 from bivar._dynamics.orbital_equations import regularised_inverse
 from bivar._model.hamiltonian import Hamiltonian
 from bivar.plugin import Layout, State
+from bivar_plugins.ansatz.cluster import base
 from brute_force import FockSector
 from systems import complex_noise, random_basis, random_orbitals
 
@@ -48,6 +49,21 @@ def test_the_compiled_twin(random, monkeypatch, ansatz, layout, absorbing):
     monkeypatch.setattr(long_rows, "_SLICE", 3)
     with threads(2):
         assert_allclose(fast, rates(), atol=1e-9)
+
+
+@pytest.mark.parametrize("layout", [Layout((2, 2), (7,)), Layout((3, 2), (7, 7), 1)], ids=str)
+def test_orbitals_that_fill_the_basis_need_only_projected_forces(random, monkeypatch, layout):
+    ansatz = bivar.ansatz("oatdccd", frozen=layout.frozen)
+    hamiltonian, state = problem(random, ansatz, layout)
+
+    def rate():
+        equations = EquationsOfMotion(ansatz, hamiltonian, state.orbitals)
+        return equations.rate(0.0, equations.pack(state))
+
+    monkeypatch.setattr(base, "tape_of", lambda packing: None)  # Γ then comes in blocks.
+    projected = rate()
+    monkeypatch.setattr(coupling, "BlockDensity", type(None))
+    assert_allclose(projected, rate(), atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from bivar._base import long_rows
 from bivar._model import local_fields
 from bivar._model.densities import DeterminantDensity
 from bivar._model.small_local_fields import SmallLocalMeanFields
-from bivar.plugin import BlockDensity, Ladder, Layout, contract
+from bivar.plugin import BlockDensity, Ladder, Layout, Orbitals, contract
 from systems import complex_noise, random_basis, random_orbitals
 
 SIZE = 9
@@ -73,6 +73,29 @@ def test_integrals_and_forces(random, interaction, layout, independent_bra):
     from_left = fields.ladder(ladder.spans, left, from_left=True)
     assert_allclose(from_left, np.einsum("pqrs,prn->qsn", block, left), atol=1e-11)
     assert_allclose(fields.tensor(), tensor, atol=1e-11)
+
+
+@pytest.mark.parametrize("independent_bra", [False, True])
+@pytest.mark.parametrize("layout", [Layout((2, 2), (9,)), Layout((2, 1), (4, 7), 1)], ids=str)
+def test_forces_that_are_needed_only_for_rotations(random, interaction, layout, independent_bra):
+    make, u = interaction
+    orbitals = random_orbitals(random, layout, SIZE, independent_bra)
+    orbitals = Orbitals(
+        layout, orbitals.stack + 0.02 * complex_noise(random, *orbitals.stack.shape)
+    )
+    o, v, other = layout.span(0, 0, 2), layout.span(0, 2), layout.span(1, layout.electrons[1])
+    blocks = {
+        spans: complex_noise(random, *map(len, spans))
+        for spans in [(o, v, o, v), (v, o, other, other), (layout.span(0), o, o, v)]
+    }
+    ladder = Ladder((v, v, other, other), *complex_noise(random, 2, len(v), len(other), 3))
+    density = BlockDensity(layout, blocks, [ladder], rotations_only=True)
+    errors = make(orbitals).forces(density)(orbitals) - plain(u, orbitals, density.dense())[1]
+    for error, dual in zip(errors, (orbitals.bra, orbitals.ket), strict=False):
+        for spin, count in enumerate(layout.electrons):
+            occupied = layout.span(spin, 0, count)
+            assert_allclose(error[occupied], 0, atol=1e-10)
+            assert_allclose(error[layout.span(spin)] @ dual[occupied].T, 0, atol=1e-10)
 
 
 def test_the_fock_operator_on_virtuals(random, interaction):

@@ -58,7 +58,7 @@ def with_singles(
     found = derivatives(mixed)
     density = found.two_body
     if isinstance(density, BlockDensity):
-        density = attrs.evolve(density, excitations_only=True)
+        density = attrs.evolve(density, excitations_only=True, rotations_only=True)
     forces = mixed.u.forces(density)(mixed.orbitals)
     commutators = mixed.commutators(found.one_body, forces)
     for block, commutator, n in zip(packing.singles, commutators, layout.electrons, strict=False):
