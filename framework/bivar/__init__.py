@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from bivar._analysis.spectra import Spectrum, spectrum
     from bivar._base.errors import BivarError, CalculationError, InputError
     from bivar._files.result import Result, open_result
+    from bivar._input.initial import Initial
     from bivar._model.fields import Field, Potential, Pulse
     from bivar._model.registry import ansatz, basis, propagator
-    from bivar._run.initial import Initial
+    from bivar._observe.snapshot import Snapshot
     from bivar._run.simulation import Simulation, load, resume
-    from bivar._run.snapshot import Snapshot
-    from bivar._run.sweep import sweep
+    from bivar._scan.sweep import sweep
 
 __all__ = [
     "BivarError",
@@ -49,10 +49,10 @@ _HOMES = {
     "_files.result": ("Result", "open_result"),
     "_model.fields": ("Field", "Potential", "Pulse"),
     "_model.registry": ("ansatz", "basis", "propagator"),
-    "_run.initial": ("Initial",),
+    "_input.initial": ("Initial",),
     "_run.simulation": ("Simulation", "load", "resume"),
-    "_run.snapshot": ("Snapshot",),
-    "_run.sweep": ("sweep",),
+    "_observe.snapshot": ("Snapshot",),
+    "_scan.sweep": ("sweep",),
 }
 
 

@@ -8,6 +8,8 @@ from bivar._base.formula import Function, evaluate
 from bivar._base.solvers import fixed_point, lowest_eigenpairs
 from bivar._base.text import TextFile
 from bivar._base.threads import map_in_threads, thread_count
+from bivar._interaction.small_mesh import local_mean_fields
+from bivar._interaction.tensor import InteractionTensor
 from bivar._model.ansatz import Adopts, Ansatz, Embeds, Expands, LinearAmplitudes, Overlaps
 from bivar._model.basis import Basis, Mesh, RealSpace, Split
 from bivar._model.densities import BlockDensity, CompactDensity, Ladder
@@ -17,9 +19,7 @@ from bivar._model.mean_fields import MeanFields
 from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variational
 from bivar._model.propagator import Equations, HeldEquations, Propagator, Rate, Step
 from bivar._model.registry import hookimpl
-from bivar._model.small_local_fields import local_mean_fields
 from bivar._model.state import Expansion, Orbitals, State
-from bivar._model.tensor_fields import InteractionTensor
 
 __all__ = [
     "Adopts",

@@ -46,7 +46,7 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
         other.extend([best_time(theirs, 2)] if theirs else [])
 
     with threads(1):
-        benchmark.pedantic(alternate, setup=unit.sample, rounds=20)
+        benchmark.pedantic(alternate, description=unit.sample, rounds=20)
     cost = min(own) / unit.seconds
     peers = {"recorded": recorded} | ({"measured": min(other) / unit.seconds} if other else {})
     report(G=cost, **{f"times_{kind}_peer": value / cost for kind, value in peers.items()})
@@ -59,7 +59,7 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
 def test_grid(benchmark, report, unit, case, most, megabytes):
     with threads(1):
         benchmark.pedantic(
-            derivative(CASES[case]())[0], setup=unit.sample, rounds=20, warmup_rounds=1
+            derivative(CASES[case]())[0], description=unit.sample, rounds=20, warmup_rounds=1
         )
     cost, memory = (
         benchmark.stats["min"] / unit.seconds,
@@ -73,9 +73,9 @@ def test_direct_ci(benchmark, report, unit):
     from pyscf import fci, lib
 
     simulation = CASES["mctdhf-12"]()
-    plan = derivative(simulation)[1]
-    state = trial_state(plan)
-    integrals = plan.job.hamiltonian.integrals(0.0, state.orbitals)
+    checked = derivative(simulation)[1]
+    state = trial_state(checked)
+    integrals = checked.propagation.hamiltonian.integrals(0.0, state.orbitals)
     vector, u = state.amplitudes.real.reshape(924, 924).copy(), integrals.u.tensor().real.copy()
 
     def own():
@@ -86,7 +86,7 @@ def test_direct_ci(benchmark, report, unit):
         fci.direct_spin1.make_rdm12(vector, 12, (6, 6))
 
     with threads(1), lib.with_omp_threads(1):
-        benchmark.pedantic(own, setup=unit.sample, rounds=4)
+        benchmark.pedantic(own, description=unit.sample, rounds=4)
         ratio = benchmark.stats["min"] / best_time(peer, 4)
     memory = peak_megabytes(sys.executable, workloads.__file__, "mctdhf-12")
     report(G=benchmark.stats["min"] / unit.seconds, times_pyscf_time=ratio, MB=memory)
@@ -99,14 +99,14 @@ def test_two_threads(benchmark, report, case):
 
     The gain of the plain matrix product shows how free the second core is.
     """
-    rate, plan = derivative(CASES[case]())
+    rate, checked = derivative(CASES[case]())
     rounds, times = max(1, min(10, int(0.5 / best_time(rate, 2)))), {1: [], 2: []}
     units = {count: workloads.Unit() for count in times}
 
     def alternate():
         for count, found in times.items():
             units[count].sample(count)
-            with threads(count), plan.thread_budget():
+            with threads(count), checked.thread_budget():
                 found.append(best_time(rate, rounds))
 
     benchmark.pedantic(alternate, rounds=4 if case == "mctdhf-12" else 12)

@@ -10,9 +10,9 @@ from bivar._run.estimate import trial_state
 
 def prepared(case):
     simulation = CASES[case]()
-    plan = derivative(simulation)[1]
-    state = trial_state(plan)
-    integrals = plan.job.hamiltonian.integrals(0.0, state.orbitals)
+    checked = derivative(simulation)[1]
+    state = trial_state(checked)
+    integrals = checked.propagation.hamiltonian.integrals(0.0, state.orbitals)
     return simulation, state, integrals
 
 
@@ -61,7 +61,7 @@ def test_share(benchmark, report, unit, kernel):
     work, operations = kernel()
     with threads(1):
         benchmark.pedantic(
-            work, setup=unit.sample, rounds=3 if kernel is direct_ci else 15, warmup_rounds=1
+            work, description=unit.sample, rounds=3 if kernel is direct_ci else 15, warmup_rounds=1
         )
     share = (operations / benchmark.stats["min"]) / (8 * 1024**3 / unit.seconds)
     report(share=share)

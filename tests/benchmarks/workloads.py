@@ -10,8 +10,8 @@ import numpy as np
 import bivar
 from bivar._base.threads import threads
 from bivar._dynamics.equations import EquationsOfMotion
+from bivar._run.checked import CheckedRun
 from bivar._run.estimate import trial_state
-from bivar._run.plan import Plan
 
 WATER = "O 0 0 0; H 0 1.43 1.11; H 0 -1.43 1.11"
 
@@ -47,11 +47,13 @@ CASES = {
 
 def derivative(simulation):
     """A function that evaluates one time derivative, and the plan behind it."""
-    plan = Plan(simulation)
-    state = trial_state(plan)
-    equations = EquationsOfMotion(simulation.ansatz, plan.job.hamiltonian, state.orbitals)
+    checked = CheckedRun(simulation)
+    state = trial_state(checked)
+    equations = EquationsOfMotion(
+        simulation.ansatz, checked.propagation.hamiltonian, state.orbitals
+    )
     vector = equations.pack(state)
-    return (lambda: equations.rate(0.0, vector)), plan
+    return (lambda: equations.rate(0.0, vector)), checked
 
 
 def best_time(function, rounds):

@@ -11,9 +11,9 @@ import pytest
 import bivar
 from bivar._base import options
 from bivar._cli.main import _parser
+from bivar._input.description import RUN_KEYS
 from bivar._model import registry
-from bivar._run.observables import BUILT_IN
-from bivar._run.setup import RUN_KEYS
+from bivar._observe.observables import BUILT_IN
 from systems import ROOT
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))

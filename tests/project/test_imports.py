@@ -10,9 +10,12 @@ from systems import ROOT
 LAYERS = [
     {"_base"},
     {"_model"},
+    {"_interaction"},
     {"_dynamics", "_stationary", "_files"},
+    {"_observe"},
+    {"_input"},
     {"_run"},
-    {"_analysis", "testing"},
+    {"_scan", "_analysis", "testing"},
     {"_cli"},
 ]
 

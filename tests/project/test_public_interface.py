@@ -14,7 +14,7 @@ import bivar.plugin
 import bivar.testing
 from bivar._cli.main import _parser
 from bivar._model import registry
-from bivar._run.observables import BUILT_IN
+from bivar._observe.observables import BUILT_IN
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 HANDED_OUT = (bivar.Result, bivar.Snapshot, bivar.Spectrum, bivar.plugin.Integrals)

@@ -14,10 +14,11 @@ from bivar._base import options
 from bivar._base.errors import InputError
 from bivar._files import format as file_format
 from bivar._files.result import open_result
+from bivar._input import toml
+from bivar._input.overrides import overridden
 from bivar._model import registry
-from bivar._run import tables, toml
+from bivar._run.launcher import Launcher
 from bivar._run.progress import duration
-from bivar._run.session import Session
 from bivar._run.simulation import load
 
 
@@ -78,7 +79,7 @@ def run(arguments: Namespace) -> int:
         raise InputError(f"'{output}' is the input file. Choose another output.")
     if output.suffix.lower() == ".png":
         raise InputError("-o names the result, such as run.h5. Add --plot for a figure beside it.")
-    Session(progress=True).start(simulation, output.resolve(), force=arguments.force)
+    Launcher(progress=True).start(simulation, output.resolve(), force=arguments.force)
     _summary(output, began)
     if arguments.plot:
         _draw([output], output.with_suffix(".png"))
@@ -88,7 +89,7 @@ def run(arguments: Namespace) -> int:
 def resume(arguments: Namespace) -> int:
     began = time.monotonic()
     t_final = arguments.t_final and toml.read_value(arguments.t_final)
-    Session(progress=True).resume(arguments.result.resolve(), None, t_final)
+    Launcher(progress=True).resume(arguments.result.resolve(), None, t_final)
     _summary(arguments.result, began)
     return 0
 
@@ -117,12 +118,12 @@ def spectrum(arguments: Namespace) -> int:
 
 
 def sweep(arguments: Namespace) -> int:
-    from bivar._run.sweep import sweep_tables
+    from bivar._scan.sweep import sweep_tables
 
     vary = {key: toml.read_values(text) for key, text in map(toml.read_assignment, arguments.vary)}
     if len(vary) < len(arguments.vary):
         raise InputError("--vary names one key twice. List all its values at once.")
-    base = tables.overridden(toml.read_tables(arguments.input), _changes(arguments))
+    base = overridden(toml.read_tables(arguments.input), _changes(arguments))
     folder = arguments.output.resolve()
     rows = sweep_tables(
         base, arguments.input.parent, vary, folder, arguments.workers, arguments.scheduler

@@ -17,7 +17,7 @@ from bivar._model.propagator import HeldEquations
 from bivar._model.state import Orbitals, State
 
 
-def lacking(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
+def missing_ability(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
     """Why the equations of this ansatz and basis lack an ability, or None if they have it."""
     if ability != "split":
         return f"it needs '{ability}', which bivar does not offer"

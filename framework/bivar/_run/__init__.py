@@ -1,1 +1,1 @@
-"""Describing, preparing and running a simulation."""
+"""Checking a description, preparing its state, and the time loop."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bivar._base import options
 from bivar._base.errors import InputError
-from bivar._dynamics.equations import lacking
+from bivar._dynamics.equations import missing_ability
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
@@ -19,11 +19,11 @@ from bivar._model.propagator import Propagator
 def obstacle(propagator: type, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
     """Why a kind of propagator cannot run this ansatz on this basis, or None if it can."""
     assert issubclass(propagator, Propagator)
-    reasons = (lacking(need, ansatz, basis, layout) for need in sorted(propagator.needs))
+    reasons = (missing_ability(need, ansatz, basis, layout) for need in sorted(propagator.needs))
     return next(filter(None, reasons), None)
 
 
-def carrying(basis: Basis, species: int) -> Basis:
+def with_spin_species(basis: Basis, species: int) -> Basis:
     """The basis, wrapped if it has too few spin species, as the input contract says."""
     return basis if basis.species >= species else registry.basis("spin-product", spatial=basis)
 

@@ -18,10 +18,10 @@ from bivar._files.store import MemoryStore, StorageError
 from bivar._model.ansatz import Ansatz
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.propagator import Propagator, Step
-from bivar._run.monitors import EMPTY_ORBITALS, SHORTER_STEPS, Watch
-from bivar._run.observables import Recorder
+from bivar._observe.monitors import EMPTY_ORBITALS, SHORTER_STEPS, Watch
+from bivar._observe.observables import Recorder
+from bivar._observe.snapshot import Snapshot
 from bivar._run.progress import Report
-from bivar._run.snapshot import Snapshot
 from bivar._run.stability import has_empty_orbitals, step_advice
 
 Callback = Callable[[Snapshot], Any]
@@ -29,7 +29,7 @@ Callback = Callable[[Snapshot], Any]
 
 
 @attrs.frozen(eq=False)
-class Job:
+class Propagation:
     """What to propagate and what to record. Samples are at 0, `every`, … `last_sample × every`."""
 
     ansatz: Ansatz
@@ -66,17 +66,19 @@ def _caught_signals() -> Iterator[list[int]]:
 class Driver:
     """Takes a run from a checkpoint to its end. However it stops, the store is left whole."""
 
-    def __init__(self, job: Job, start: Checkpoint, store: MemoryStore) -> None:
-        self.job, self.store = job, store
+    def __init__(self, propagation: Propagation, start: Checkpoint, store: MemoryStore) -> None:
+        self.propagation, self.store = propagation, store
         self.initial = start.initial
-        self.equations = EquationsOfMotion(job.ansatz, job.hamiltonian, start.initial.orbitals)
+        self.equations = EquationsOfMotion(
+            propagation.ansatz, propagation.hamiltonian, start.initial.orbitals
+        )
         self.step = self.trusted = Step(start.time, self.equations.pack(start.state), start.dt)
         self.samples = start.samples
         self.watch = Watch(start.watch)
         self._breakpoints = sorted(
-            {t for drive in job.hamiltonian.drives for t in drive.breakpoints}
+            {t for drive in propagation.hamiltonian.drives for t in drive.breakpoints}
         )
-        self._next_checkpoint = clock.monotonic() + job.checkpoint_seconds
+        self._next_checkpoint = clock.monotonic() + propagation.checkpoint_seconds
         self._shapes: dict[str, tuple[int, ...]] = {}
 
     def run(self, callbacks: Sequence[Callback], report: Report) -> None:
@@ -92,27 +94,27 @@ class Driver:
             raise Interrupted(f"stopped by a signal at t = {self.step.time:g}.", signals[0])
 
     def _loop(self, callbacks: Sequence[Callback], report: Report, signals: list[int]) -> str:
-        job = self.job
-        while self.samples <= job.last_sample:
-            for _ in self._steps_to(self.samples * job.every):
+        propagation = self.propagation
+        while self.samples <= propagation.last_sample:
+            for _ in self._steps_to(self.samples * propagation.every):
                 if signals:
                     return "interrupted"
                 if clock.monotonic() >= self._next_checkpoint:
                     self._commit(self.step, "running")
                 report(self.step.time)
             now = self._sample()
-            if self.samples == 1 and job.last_sample:
+            if self.samples == 1 and propagation.last_sample:
                 self._check_step(now)
-            if self.samples <= job.last_sample and (self.samples == 1 or self.store.full):
+            if self.samples <= propagation.last_sample and (self.samples == 1 or self.store.full):
                 self._commit(self.step, "running")
             answers = [callback(now) for callback in callbacks]
             if any(answer is True or answer is np.True_ for answer in answers):
-                return "stopped" if self.samples <= job.last_sample else "complete"
+                return "stopped" if self.samples <= propagation.last_sample else "complete"
         return "complete"
 
     def _steps_to(self, target: float) -> Iterator[None]:
         """Step to the target, pausing before each step. No step crosses a field's start or end."""
-        margin = 1e-9 * self.job.every
+        margin = 1e-9 * self.propagation.every
         inside = [t for t in self._breakpoints if self.step.time + margin < t < target - margin]
         for end in [*inside, target]:
             equations = self.equations
@@ -120,18 +122,20 @@ class Driver:
                 equations = equations.between(self.step.time, end)
             while self.step.time < end:
                 yield
-                assert self.job.propagator is not None
-                self.step = self.job.propagator.advance(equations, self.step, end)
+                assert self.propagation.propagator is not None
+                self.step = self.propagation.propagator.advance(equations, self.step, end)
                 if not math.isfinite(np.vdot(self.step.vector, self.step.vector).real):
                     raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
 
     def _snapshot(self, step: Step) -> Snapshot:
         state = self.equations.unpack(step.vector)
-        return Snapshot(step.time, state, self.initial, self.job.ansatz, self.job.hamiltonian)
+        return Snapshot(
+            step.time, state, self.initial, self.propagation.ansatz, self.propagation.hamiltonian
+        )
 
     def _sample(self) -> Snapshot:
         now = self._snapshot(self.step)
-        row = self.job.recorder.row(now)
+        row = self.propagation.recorder.row(now)
         for name, value in row.items():
             if self._shapes.setdefault(name, value.shape) != value.shape:
                 raise InputError(
@@ -144,10 +148,12 @@ class Driver:
         return now
 
     def _advice(self, step: Step) -> str | None:
-        propagator = self.job.propagator
-        if propagator is None or not self.job.last_sample:
+        propagator = self.propagation.propagator
+        if propagator is None or not self.propagation.last_sample:
             return None
-        dt = self.job.every / max(1, math.ceil(self.job.every / propagator.dt - 1e-6))
+        dt = self.propagation.every / max(
+            1, math.ceil(self.propagation.every / propagator.dt - 1e-6)
+        )
         return step_advice(propagator, self.equations, step.time, step.vector, dt)
 
     def _check_step(self, now: Snapshot) -> None:
@@ -175,8 +181,8 @@ class Driver:
 
     def _commit(self, step: Step, status: str) -> None:
         state, memory = self.equations.unpack(step.vector), dict(self.watch.memory)
-        shift = self.job.hamiltonian.vector_potential(step.time).tolist()
+        shift = self.propagation.hamiltonian.vector_potential(step.time).tolist()
         self.store.commit(
             Checkpoint(self.initial, state, step.time, step.dt, self.samples, memory, shift), status
         )
-        self._next_checkpoint = clock.monotonic() + self.job.checkpoint_seconds
+        self._next_checkpoint = clock.monotonic() + self.propagation.checkpoint_seconds

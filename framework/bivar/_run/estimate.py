@@ -9,7 +9,7 @@ import numpy as np
 from bivar._dynamics.equations import EquationsOfMotion
 from bivar._model.motion import Variational
 from bivar._model.state import Orbitals, State
-from bivar._run.plan import Plan
+from bivar._run.checked import CheckedRun
 from bivar._run.progress import duration
 from bivar._run.resources import bytes_text, memory_available
 
@@ -42,11 +42,12 @@ class Estimate:
         return "\n".join(f"{name:<16} {value}" for name, value in rows.items())
 
 
-def trial_state(plan: Plan) -> State:
+def trial_state(checked: CheckedRun) -> State:
     """A seeded random state of the run's size."""
-    layout, ansatz, random = plan.layout, plan.setup.ansatz, np.random.default_rng(0)
+    layout, ansatz, random = checked.layout, checked.description.ansatz, np.random.default_rng(0)
     kets = [
-        np.linalg.qr(random.standard_normal((plan.basis.size, n)))[0].T[None] for n in layout.sizes
+        np.linalg.qr(random.standard_normal((checked.basis.size, n)))[0].T[None]
+        for n in layout.sizes
     ]
     orbitals, motion = Orbitals.of_sets(layout, kets), ansatz.motion(layout)
     if isinstance(motion, Variational) and motion.independent_bra:
@@ -56,31 +57,33 @@ def trial_state(plan: Plan) -> State:
     return State(orbitals, amplitudes + noise)
 
 
-def estimate(plan: Plan) -> Estimate:
+def estimate(checked: CheckedRun) -> Estimate:
     """Times the equations of motion on a trial state."""
-    job, layout, steps, seconds = plan.job, plan.layout, 0, 0.0
-    state = trial_state(plan)
-    if job.propagator is not None and job.last_sample:
-        steps = job.last_sample * max(1, math.ceil(job.every / job.propagator.dt - 1e-6))
-        equations = EquationsOfMotion(job.ansatz, job.hamiltonian, state.orbitals)
+    propagation, layout, steps, seconds = checked.propagation, checked.layout, 0, 0.0
+    state = trial_state(checked)
+    if propagation.propagator is not None and propagation.last_sample:
+        steps = propagation.last_sample * max(
+            1, math.ceil(propagation.every / propagation.propagator.dt - 1e-6)
+        )
+        equations = EquationsOfMotion(propagation.ansatz, propagation.hamiltonian, state.orbitals)
         vector, times = equations.pack(state), list[float]()
-        with plan.thread_budget():
+        with checked.thread_budget():
             while len(times) < 2 or sum(times[1:]) < 0.1:
                 began = time.perf_counter()
                 equations.rate(0.0, vector)
                 times.append(time.perf_counter() - began)
         seconds = float(np.median(times[1:])) * (
-            steps * job.propagator.evaluations + 2 * job.last_sample
+            steps * propagation.propagator.evaluations + 2 * propagation.last_sample
         )
     sizes = layout.unrestricted().sizes
     count = len(state.amplitudes)
     return Estimate(
         layout.electrons,
         sizes,
-        plan.basis.size,
+        checked.basis.size,
         count,
         steps,
-        job.last_sample + 1,
-        plan.memory,
+        propagation.last_sample + 1,
+        checked.memory,
         seconds,
     )

@@ -12,13 +12,14 @@ from bivar._base import options
 from bivar._base.errors import BivarError, CalculationError
 from bivar._files.result import Result, in_memory, open_result
 from bivar._files.store import MemoryStore
-from bivar._run import components, tables, toml
+from bivar._input import components, tables, toml
+from bivar._input.description import Description
+from bivar._input.initial import ground_state_ansatz
+from bivar._input.overrides import overridden
+from bivar._run.checked import CheckedRun
 from bivar._run.driver import Callback
 from bivar._run.estimate import Estimate, estimate
-from bivar._run.initial import ground_state_ansatz
-from bivar._run.plan import Plan
-from bivar._run.session import Session, header_of
-from bivar._run.setup import Setup
+from bivar._run.launcher import Launcher, header_of
 
 
 @contextlib.contextmanager
@@ -32,7 +33,7 @@ def _with_partial_result(read: Callable[[], Result]) -> Iterator[None]:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Simulation(Setup):
+class Simulation(Description):
     """One basis, one ansatz and one propagator, with an initial state and fields.
 
     A component is an object, a name, or a dict with a name and options. docs/python.md lists the
@@ -48,20 +49,20 @@ class Simulation(Setup):
         progress: bool = False,
     ) -> Result:
         """Run it. With `output`, samples and checkpoints also stream to that file."""
-        session = Session(callbacks=callbacks, progress=progress)
+        launcher = Launcher(callbacks=callbacks, progress=progress)
         if output is not None:
             with _with_partial_result(lambda: open_result(output)):
-                session.start(self, Path(output).resolve(), force=force)
+                launcher.start(self, Path(output).resolve(), force=force)
             return open_result(output)
-        plan = Plan(self)
-        store = MemoryStore(header_of(plan))
+        checked = CheckedRun(self)
+        store = MemoryStore(header_of(checked))
         with _with_partial_result(lambda: in_memory(store)):
-            session.in_store(plan, store)
+            launcher.in_store(checked, store)
         return in_memory(store)
 
     def replace(self, **changes: Any) -> "Simulation":
         """A copy with other arguments. A component swapped by name keeps the options it shares."""
-        options.known_keys(changes, options.option_fields(Setup), "argument")
+        options.known_keys(changes, options.option_fields(Description), "argument")
         if isinstance(changes.get("ansatz"), str | type) and self.initial.ansatz is not None:
             pinned = ground_state_ansatz(attrs.evolve(self.initial, total_spin=None), self.ansatz)
             changes.setdefault("initial", attrs.evolve(self.initial, ansatz=pinned))
@@ -74,17 +75,17 @@ class Simulation(Setup):
 
     def estimate(self) -> Estimate:
         """Check the input, and estimate the sizes, memory and time without running."""
-        return estimate(Plan(self))
+        return estimate(CheckedRun(self))
 
 
 def from_tables(given: Any, folder: Path) -> Simulation:
-    arguments = tables.setup_arguments(given, folder)
+    arguments = tables.description_arguments(given, folder)
     return options.build(Simulation, arguments, "run", {"electrons": "system"})
 
 
 def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Simulation:
     """The simulation of an input file. `changes` maps "table.key" to values, as `--set` does."""
-    return from_tables(tables.overridden(toml.read_tables(path), changes or {}), Path(path).parent)
+    return from_tables(overridden(toml.read_tables(path), changes or {}), Path(path).parent)
 
 
 def resume(
@@ -102,7 +103,7 @@ def resume(
     if not isinstance(path, str | os.PathLike):
         raise options.expected("the name of a result file, as written by Result.save", path)
     with _with_partial_result(lambda: open_result(path)):
-        Session(callbacks=callbacks, progress=progress).resume(
+        Launcher(callbacks=callbacks, progress=progress).resume(
             Path(path).resolve(), simulation, t_final
         )
     return open_result(path)

@@ -7,7 +7,7 @@ import numpy as np
 from bivar._base.arrays import Array
 from bivar._model.motion import Variational
 from bivar._model.propagator import Equations, Propagator, Rate
-from bivar._run.snapshot import Snapshot, density_by_set
+from bivar._observe.snapshot import Snapshot, density_by_set
 
 
 def has_empty_orbitals(now: Snapshot) -> bool:

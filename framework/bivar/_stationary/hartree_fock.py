@@ -15,10 +15,10 @@ from bivar._stationary import search
 from bivar._stationary.landscape import Landscape, Point
 from bivar._stationary.one_body import (
     affords_restarts,
-    aligned,
     fock_operator,
     lowest_states,
     resolvent,
+    without_degeneracy,
 )
 
 _RESTARTS = 21
@@ -47,7 +47,7 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
 def _aufbau(hamiltonian: Hamiltonian, layout: Layout, operator: Operator) -> Orbitals:
     basis = hamiltonian.basis
     none = np.zeros((0, basis.size))
-    rows = lowest_states(basis, aligned(operator, basis), max(layout.sizes), none, 1e-6)
+    rows = lowest_states(basis, without_degeneracy(operator, basis), max(layout.sizes), none, 1e-6)
     return Orbitals.of_sets(layout, [rows[None, :size] for size in layout.sizes])
 
 

@@ -49,7 +49,7 @@ def matrix_of(operator: Operator, basis: Basis) -> Array:
     return matrix.real if basis.real else matrix
 
 
-def aligned(operator: Operator, basis: Basis) -> Operator:
+def without_degeneracy(operator: Operator, basis: Basis) -> Operator:
     """The operator with degenerate levels split along the axes, so that guesses are definite."""
     axes = list(enumerate(basis.position or ()))[1:]
     return lambda rows: sum((1e-5 * n * x(x(rows)) for n, x in axes), operator(rows))

@@ -11,7 +11,7 @@ from bivar._model.basis import Basis
 from bivar._model.densities import BlockDensity
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals
-from bivar._stationary.one_body import aligned, fock_operator, lowest_states
+from bivar._stationary.one_body import fock_operator, lowest_states, without_degeneracy
 
 
 def _filled_up(
@@ -36,7 +36,9 @@ def with_canonical_virtuals(basis: Basis, orbitals: Orbitals, layout: Layout) ->
 
 def with_bare_virtuals(basis: Basis, orbitals: Orbitals, layout: Layout) -> Orbitals:
     """The same with the lowest of h, which are bound where the Fock operator's are not."""
-    return _filled_up(basis, orbitals, layout, lambda s: aligned(basis.apply_h, basis), 1e-5)
+    return _filled_up(
+        basis, orbitals, layout, lambda s: without_degeneracy(basis.apply_h, basis), 1e-5
+    )
 
 
 def correlating(

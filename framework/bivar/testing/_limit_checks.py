@@ -11,12 +11,12 @@ from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import unknown
 from bivar._dynamics.equations import EquationsOfMotion
+from bivar._interaction.small_mesh import local_mean_fields
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.mean_fields import MeanFields
-from bivar._model.small_local_fields import local_mean_fields
 from bivar._model.state import Orbitals
 from bivar._run.composition import layout_of
 from bivar.testing._trial import Trial, distance, require

@@ -14,7 +14,7 @@ from bivar._base.threads import threads
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
-from bivar._run.composition import carrying, layout_of, obstacle
+from bivar._run.composition import layout_of, obstacle, with_spin_species
 from bivar.testing._equation_checks import check_equations
 from bivar.testing._limit_checks import check_limits
 from bivar.testing._propagator_checks import check_propagator
@@ -115,7 +115,7 @@ def _trial(given_ansatz: Any, given_basis: Any) -> Trial:
         except InputError as error:
             refusals.append(error)
         else:
-            return Trial(ansatz, carrying(basis, len(layout.electrons)), layout)
+            return Trial(ansatz, with_spin_species(basis, len(layout.electrons)), layout)
     raise _NotApplicable(refusals[0])
 
 

@@ -16,7 +16,7 @@ from bivar._model.fields import Potential
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals, State
-from bivar._run.snapshot import Snapshot
+from bivar._observe.snapshot import Snapshot
 from bivar._run.stability import fastest_frequency
 from bivar._stationary.ground_state import ground_state
 from bivar._stationary.one_body import matrix_of

@@ -1,4 +1,4 @@
-"""Checking a setup as a whole, before any costly work, and preparing its initial state."""
+"""Checking a description as a whole, before any costly work, and preparing its initial state."""
 
 import contextlib
 import logging
@@ -12,39 +12,40 @@ from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.threads import thread_count, threads
 from bivar._files.result import Result, read_result
+from bivar._input import components
+from bivar._input.description import Description, sampling
+from bivar._input.initial import ground_state_ansatz
 from bivar._model.ansatz import Adopts, Ansatz, Embeds
 from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian, along_axes
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals, State
-from bivar._run import components, resources, transitions
-from bivar._run.composition import carrying, layout_of, require_compatible
-from bivar._run.driver import Job
-from bivar._run.initial import ground_state_ansatz
-from bivar._run.observables import recorder
+from bivar._observe.observables import recorder
+from bivar._run import resources, transitions
+from bivar._run.composition import layout_of, require_compatible, with_spin_species
+from bivar._run.driver import Propagation
 from bivar._run.saved import in_length_gauge, require_same_functions
-from bivar._run.setup import Setup, sampling
 from bivar._stationary.ground_state import ground_state
 
 
 @attrs.frozen(eq=False)
-class Plan:
-    """A setup, resolved. `resumed` is the layout of a checkpoint, which needs no preparing."""
+class CheckedRun:
+    """A description, resolved. `resumed` is the layout of a state that needs no preparing."""
 
-    setup: Setup
+    description: Description
     resumed: Layout | None = None
 
     @cached_property
     def saved(self) -> Result | None:
-        state = self.setup.initial.state
+        state = self.description.initial.state
         return state if state is None or isinstance(state, Result) else read_result(state, slice(0))
 
     @cached_property
     def electrons(self) -> tuple[int, int]:
         """The electrons that the orbital counts refer to."""
-        given = self.setup.electrons
+        given = self.description.electrons
         if self.resumed or self.saved is None:
-            if (found := given or self.setup.basis.electrons) is None:
+            if (found := given or self.description.basis.electrons) is None:
                 raise InputError("system.electrons is missing. Add it, as in { up = 2, down = 2 }.")
             return found
         present = (*self.saved.state.layout.electrons, 0)[:2]
@@ -59,9 +60,9 @@ class Plan:
     def source(self) -> Ansatz:
         """The ansatz of the ground state or the saved state."""
         if self.saved is None:
-            return ground_state_ansatz(self.setup.initial, self.setup.ansatz)
+            return ground_state_ansatz(self.description.initial, self.description.ansatz)
         table = {k: v for k, v in self.saved.input["ansatz"].items() if not isinstance(v, dict)}
-        own = type(self.setup.ansatz)
+        own = type(self.description.ansatz)
         if "name" not in table and self.saved.input["ansatz"]["name"]["python"] != own.__name__:
             raise InputError(
                 "initial.state has an ansatz that is not installed. Run it with the same class."
@@ -72,19 +73,19 @@ class Plan:
     def source_layout(self) -> Layout:
         if self.saved is not None:
             return self.saved.state.layout
-        return layout_of(self.source, self.setup.basis, self.electrons)
+        return layout_of(self.source, self.description.basis, self.electrons)
 
     @cached_property
     def layout(self) -> Layout:
         """The layout of the propagated state."""
         if self.resumed:
             return self.resumed
-        ansatz, basis, start = self.setup.ansatz, self.setup.basis, self.source_layout
+        ansatz, basis, start = self.description.ansatz, self.description.basis, self.source_layout
         added = np.subtract((*start.electrons, 0)[:2], self.electrons)
         if self.saved is not None and ansatz.orbitals is None and not basis.finite:
             sizes = np.subtract((*start.unrestricted().sizes, 0)[:2], added)
             ansatz = attrs.evolve(ansatz, orbitals=tuple(sizes.tolist()))
-        if electron := self.setup.initial.add_electron:
+        if electron := self.description.initial.add_electron:
             added[options.SPINS.index(electron.spin)] += 1
         layout = layout_of(ansatz, basis, self.electrons, tuple(added.tolist()))
         if layout.restricted and not start.restricted:
@@ -97,12 +98,12 @@ class Plan:
 
     @cached_property
     def basis(self) -> Basis:
-        return carrying(self.setup.basis, len(self.layout.electrons))
+        return with_spin_species(self.description.basis, len(self.layout.electrons))
 
     @property
     def _stages(self) -> list[tuple[Ansatz, Layout]]:
         earlier = [] if self.resumed else [(self.source, self.source_layout)]
-        return [(self.setup.ansatz, self.layout), *earlier]
+        return [(self.description.ansatz, self.layout), *earlier]
 
     @cached_property
     def memory(self) -> float:
@@ -111,39 +112,39 @@ class Plan:
         )
 
     @cached_property
-    def job(self) -> Job:
-        """The job for the driver. Making it runs every check."""
-        setup, _ = self.setup, self.memory
-        hamiltonian = Hamiltonian(self.basis, setup.fields)
-        every, last = sampling(setup)
+    def propagation(self) -> Propagation:
+        """What the driver is to do. Making it runs every check."""
+        description, _ = self.description, self.memory
+        hamiltonian = Hamiltonian(self.basis, description.fields)
+        every, last = sampling(description)
         if last:
-            assert setup.propagator is not None
-            require_compatible(setup.ansatz, self.basis, setup.propagator, self.layout)
+            assert description.propagator is not None
+            require_compatible(description.ansatz, self.basis, description.propagator, self.layout)
         self._probe(hamiltonian)
         if not self.resumed:
             self._check_initial()
         observed = recorder(
-            setup.ansatz,
+            description.ansatz,
             self.basis,
-            requested=setup.observables,
-            omitted=setup.omit,
-            own=setup.extra or {},
-            driven=bool(setup.fields or setup.initial.kick),
-            radius=setup.ionisation_radius,
+            requested=description.observables,
+            omitted=description.omit,
+            own=description.extra or {},
+            driven=bool(description.fields or description.initial.kick),
+            radius=description.ionisation_radius,
         )
-        if last * every < setup.t_final * (1 - 1e-9):
+        if last * every < description.t_final * (1 - 1e-9):
             logging.getLogger("bivar").warning(
                 "Notice: samples fall on multiples of run.every, so the run ends at t = %g.",
                 last * every,
             )
-        return Job(
-            setup.ansatz,
+        return Propagation(
+            description.ansatz,
             hamiltonian,
-            setup.propagator,
+            description.propagator,
             observed,
             every,
             last,
-            setup.checkpoint_seconds,
+            description.checkpoint_seconds,
         )
 
     def _probe(self, hamiltonian: Hamiltonian) -> None:
@@ -151,11 +152,13 @@ class Plan:
         orbital = Orbitals(Layout((1,), (1,)), np.ones((1, 1, self.basis.size), complex))
         hamiltonian.integrals(0.0, orbital)
         _ = self.basis.absorption
-        for time in np.linspace(0, self.setup.t_final, 101) if self.setup.fields else ():
+        for time in (
+            np.linspace(0, self.description.t_final, 101) if self.description.fields else ()
+        ):
             hamiltonian.electric_field(float(time))
 
     def _check_initial(self) -> None:
-        initial, target = self.setup.initial, self.setup.ansatz
+        initial, target = self.description.initial, self.description.ansatz
         if initial.kick:
             along_axes(self.basis, initial.kick, "initial.kick")
         if initial.add_electron:
@@ -176,11 +179,11 @@ class Plan:
 
     @cached_property
     def _added_orbital(self) -> Array:
-        electron, key = self.setup.initial.add_electron, "initial.add_electron.orbital"
+        electron, key = self.description.initial.add_electron, "initial.add_electron.orbital"
         assert electron is not None
         if self.basis.space is None:
             raise InputError(
-                f"{key} cannot be sampled on a {self.setup.basis.name} basis. Remove it."
+                f"{key} cannot be sampled on a {self.description.basis.name} basis. Remove it."
             )
         orbital = self.basis.space.orbital(electron.orbital, key)
         if not 1e-100 < np.abs(orbital).max() < 1e100:
@@ -195,7 +198,7 @@ class Plan:
 
     def initial_state(self, ground: State | None = None) -> State:
         """The state at t = 0. `ground` is the source's ground state, if that is known."""
-        initial, target = self.setup.initial, self.setup.ansatz
+        initial, target = self.description.initial, self.description.ansatz
         if self.saved is not None:
             state = in_length_gauge(self.saved, self.basis)
         else:

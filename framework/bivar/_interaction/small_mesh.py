@@ -1,4 +1,4 @@
-"""The compiled twin of `local_fields`, for few orbitals on few points.
+"""The compiled twin of `mesh`, for few orbitals on few points.
 
 It also does the two large products in real arithmetic, with fewer multiplications:
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from bivar._base.arrays import Array, Operator
 from bivar._base.compiled import compiled
+from bivar._interaction.mesh import LocalMeanFields
 from bivar._model.densities import CompactDensity, as_dense
-from bivar._model.local_fields import LocalMeanFields
 from bivar._model.mean_fields import HeldField, MeanFields
 from bivar._model.state import Orbitals
 

@@ -12,7 +12,7 @@ from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.fields import is_on
 from bivar._model.motion import Fixed, Variational
-from bivar._run.snapshot import Snapshot, density_by_set
+from bivar._observe.snapshot import Snapshot, density_by_set
 
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
 

@@ -12,9 +12,9 @@ from bivar._base.errors import InputError
 from bivar._base.formula import Function
 from bivar._base.options import option
 from bivar._files.result import Result
+from bivar._input import components
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
-from bivar._run import components
 
 
 @attrs.frozen(kw_only=True)

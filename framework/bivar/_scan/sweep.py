@@ -21,18 +21,20 @@ from bivar._base.text import TextFile
 from bivar._dynamics.equations import EquationsOfMotion
 from bivar._files.locks import claimed
 from bivar._files.result import read_result
-from bivar._run import tables, toml
-from bivar._run.executors import Runner, runner_for
-from bivar._run.plan import Plan
-from bivar._run.session import Session
-from bivar._run.setup import Setup
+from bivar._input import tables, toml
+from bivar._input.description import Description
+from bivar._input.overrides import overridden
+from bivar._input.stored import tables_of
+from bivar._run.checked import CheckedRun
+from bivar._run.launcher import Launcher
 from bivar._run.simulation import Simulation, from_tables
+from bivar._scan.executors import Runner, runner_for
 
 
 class _Task(NamedTuple):
     """One result file to bring to completion, perhaps from the ground state in another."""
 
-    setup: Setup
+    description: Description
     path: Path
     ground: Path | None = None
 
@@ -42,9 +44,9 @@ def _complete(task: _Task) -> str | None:
     try:
         ground = read_result(task.ground, slice(0)).state if task.ground else None
         if task.path.exists():
-            Session().resume(task.path, task.setup, ground=ground)
+            Launcher().resume(task.path, task.description, ground=ground)
         else:
-            Session().start(task.setup, task.path, force=False, ground=ground)
+            Launcher().start(task.description, task.path, force=False, ground=ground)
     except Exception as error:  # Whatever one point does, the others go on.
         return str(error) if isinstance(error, BivarError) else f"{type(error).__name__}: {error}"
     return None
@@ -56,12 +58,12 @@ def _fingerprint(value: Any) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _digest(plan: Plan) -> str:
+def _digest(checked: CheckedRun) -> str:
     """A name for all that a run computes, so that a changed point is not taken for a done one."""
-    described = tables.tables_of(plan.setup)
+    described = tables_of(checked.description)
     del described["run"]["checkpoint_seconds"]
-    if plan.saved is not None:
-        described["initial"]["state"] = EquationsOfMotion.pack(plan.saved.state)
+    if checked.saved is not None:
+        described["initial"]["state"] = EquationsOfMotion.pack(checked.saved.state)
     text = json.dumps(described, sort_keys=True, default=_fingerprint)
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
@@ -86,19 +88,24 @@ def _point(
 ) -> _Point:
     """`probe` also evaluates the Hamiltonian, which is too costly to do here for every point."""
     try:
-        plan = Plan(from_tables(tables.overridden(base, values), origin))
-        memory, setup = plan.memory, plan.setup
+        checked = CheckedRun(from_tables(overridden(base, values), origin))
+        memory, description = checked.memory, checked.description
         if probe:
-            _ = plan.job
+            _ = checked.propagation
     except InputError as error:
         return _Point(values, error=str(error))
     ground = None
-    if plan.saved is None:
-        alone = Setup(
-            basis=setup.basis, ansatz=plan.source, electrons=plan.electrons, omit=("density",)
+    if checked.saved is None:
+        alone = Description(
+            basis=description.basis,
+            ansatz=checked.source,
+            electrons=checked.electrons,
+            omit=("density",),
         )
-        ground = _Task(alone, folder / f"ground-{_digest(Plan(alone))}.h5")
-    task = _Task(setup, folder / f"point-{_digest(plan)}.h5", ground.path if ground else None)
+        ground = _Task(alone, folder / f"ground-{_digest(CheckedRun(alone))}.h5")
+    task = _Task(
+        description, folder / f"point-{_digest(checked)}.h5", ground.path if ground else None
+    )
     return _Point(values, task, ground, memory)
 
 
@@ -155,7 +162,7 @@ def sweep(
     `folder` already holds are kept, and unfinished ones resumed.
     """
     if isinstance(simulation, Simulation):
-        base, origin = tables.tables_of(simulation), Path()
+        base, origin = tables_of(simulation), Path()
     else:
         base, origin = toml.read_tables(simulation), Path(simulation).parent
     return sweep_tables(base, origin, vary, Path(folder).resolve(), workers, client)

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bivar._base import long_rows
-from bivar._model import local_fields
+from bivar._interaction.mesh import LocalMeanFields
+from bivar._interaction.small_mesh import SmallLocalMeanFields
 from bivar._model.densities import DeterminantDensity
-from bivar._model.small_local_fields import SmallLocalMeanFields
 from bivar.plugin import BlockDensity, Ladder, Layout, Orbitals, contract
 from systems import complex_noise, random_basis, random_orbitals
 
@@ -24,7 +24,7 @@ def interaction(request, random, monkeypatch):
     monkeypatch.setattr(long_rows, "_SLICE", 4)
     kernel = random.standard_normal((SIZE, SIZE))
     kernel, unit = kernel + kernel.T, np.eye(SIZE)
-    cls = SmallLocalMeanFields if request.param == "small" else local_fields.LocalMeanFields
+    cls = SmallLocalMeanFields if request.param == "small" else LocalMeanFields
     return lambda orbitals: cls(orbitals, kernel.__matmul__), np.einsum(
         "mn,ml,ls->mnls", unit, kernel, unit
     )

@@ -17,40 +17,44 @@ from bivar._files.format import Checkpoint, Header
 from bivar._files.locks import claimed
 from bivar._files.result import read_result, refuse_to_replace
 from bivar._files.store import FileStore, MemoryStore, StorageError
+from bivar._input import tables
+from bivar._input.description import Description
+from bivar._input.stored import portable, restored
 from bivar._model import registry
 from bivar._model.state import State
-from bivar._run import progress, tables
+from bivar._observe.snapshot import Snapshot
+from bivar._run import progress
+from bivar._run.checked import CheckedRun
 from bivar._run.driver import Callback, Driver
-from bivar._run.plan import Plan
 from bivar._run.saved import fingerprint
-from bivar._run.setup import Setup
-from bivar._run.snapshot import Snapshot
 
 _PACKAGES = ("bivar", "numpy", "scipy", "numba", "h5py", "pyscf")
 
 
-def _versions(setup: Setup) -> dict[str, str]:
+def _versions(description: Description) -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         found = next(iter(metadata.distributions(name=name)), None)
         versions |= {name: found.version} if found else {}
     for kind in registry.KINDS:
-        for entry in registry.installed(kind).get(getattr(getattr(setup, kind), "name", ""), []):
+        for entry in registry.installed(kind).get(
+            getattr(getattr(description, kind), "name", ""), []
+        ):
             versions |= {entry.dist.name: entry.dist.version} if entry.dist else {}
     return versions
 
 
-def header_of(plan: Plan) -> Header:
-    axes, mesh = plan.job.recorder.axes, plan.basis.mesh
-    resolved, attachments = tables.portable(attrs.evolve(plan.setup, electrons=plan.electrons))
+def header_of(checked: CheckedRun) -> Header:
+    axes, mesh = checked.propagation.recorder.axes, checked.basis.mesh
+    resolved, attachments = portable(attrs.evolve(checked.description, electrons=checked.electrons))
     return Header(
         input=resolved,
         attachments=attachments,
-        versions=_versions(plan.setup),
-        facts=plan.basis.report(),
+        versions=_versions(checked.description),
+        facts=checked.basis.report(),
         axes=axes,
         coordinates=dict(mesh.axes) if mesh else {},
-        fingerprint=fingerprint(plan.basis),
+        fingerprint=fingerprint(checked.basis),
     )
 
 
@@ -59,64 +63,70 @@ def _callbacks(value: Any) -> tuple[Callback, ...]:
 
 
 @attrs.frozen(kw_only=True)
-class Session:
-    """How a run is accompanied."""
+class Launcher:
+    """Starts and resumes runs, with these callbacks and this display of progress."""
 
     callbacks: Sequence[Callback] = options.option(_callbacks, "called at each sample", ())
     progress: bool = False
 
     def in_store(
         self,
-        plan: Plan,
+        checked: CheckedRun,
         store: MemoryStore,
         start: Checkpoint | None = None,
         ground: State | None = None,
     ) -> None:
-        job, log = plan.job, logging.getLogger("bivar")
+        propagation, log = checked.propagation, logging.getLogger("bivar")
         for name, value in store.header.facts.items():
             log.info("%s: %s", name.replace("_", " ").capitalize(), value)
-        with plan.thread_budget():
+        with checked.thread_budget():
             if start is None:
-                log.info("Preparing the initial state with %s.", plan.source.name)
-                state = plan.initial_state(ground)
-                dt = job.propagator.dt if job.propagator else 0.0
+                log.info("Preparing the initial state with %s.", checked.source.name)
+                state = checked.initial_state(ground)
+                dt = propagation.propagator.dt if propagation.propagator else 0.0
                 start = Checkpoint(state, state, 0.0, dt, 0, {})
-            end = job.last_sample * job.every
+            end = propagation.last_sample * propagation.every
             with progress.reporting(start.time, end, shown=self.progress) as report:
-                Driver(job, start, store).run(self.callbacks, report)
+                Driver(propagation, start, store).run(self.callbacks, report)
 
-    def start(self, setup: Setup, path: Path, *, force: bool, ground: State | None = None) -> None:
+    def start(
+        self, description: Description, path: Path, *, force: bool, ground: State | None = None
+    ) -> None:
         """Run into a new file. An old one stays until the first sample is ready to replace it."""
         with claimed(path):
             refuse_to_replace(path, force=force)
-            plan = Plan(setup)
-            store = FileStore(header_of(plan), path, continues=False)
+            checked = CheckedRun(description)
+            store = FileStore(header_of(checked), path, continues=False)
             if not path.exists():  # So that a kill during a long ground state can be resumed too.
                 store.commit(None, "preparing")
                 try:
-                    self.in_store(plan, store, ground=ground)
+                    self.in_store(checked, store, ground=ground)
                 except BivarError as error:
                     if store.checkpoint is None and not isinstance(error, StorageError):
                         path.unlink()
                     raise
             else:
-                self.in_store(plan, store, ground=ground)
+                self.in_store(checked, store, ground=ground)
 
     def resume(
-        self, path: Path, setup: Setup | None, t_final: Any = None, ground: State | None = None
+        self,
+        path: Path,
+        description: Description | None,
+        t_final: Any = None,
+        ground: State | None = None,
     ) -> None:
-        """Go on from the last checkpoint. `setup` supplies the Python objects, if there are any."""
+        """Go on from the last checkpoint. `description` supplies any Python objects."""
         with file_format.opened(path):  # Refuse a missing file before leaving a lock beside it.
             pass
         with claimed(path):
             with file_format.opened(path) as file:
                 header, start = file_format.read_header(file), file_format.read_checkpoint(file)
-            setup = _continued(header, setup, t_final, started=start is not None)
-            plan = Plan(setup, start.state.layout if start else None)
-            new = header_of(plan)
+            description = _continued(header, description, t_final, started=start is not None)
+            checked = CheckedRun(description, start.state.layout if start else None)
+            new = header_of(checked)
             new.input["initial"] = header.input["initial"]
             if start is not None:
-                _require_same_physics(plan, start, path)
+                _require_same_physics(checked, start, path)
                 if "failure" in start.watch["warnings"]:
                     logging.getLogger("bivar").warning(
                         "Notice: this run failed, and resumes with the same settings. To change "
@@ -124,30 +134,38 @@ class Session:
                     )
                 warnings = {k: v for k, v in start.watch["warnings"].items() if k != "failure"}
                 start = attrs.evolve(start, watch={**start.watch, "warnings": warnings})
-                if start.time > plan.job.last_sample * plan.job.every:
+                if start.time > checked.propagation.last_sample * checked.propagation.every:
                     raise InputError(
                         f"the run has already reached t = {start.time:g}. Give a later t_final."
                     )
-            self.in_store(plan, FileStore(new, path, continues=True), start, ground)
+            self.in_store(checked, FileStore(new, path, continues=True), start, ground)
 
 
-def _continued(header: Header, setup: Setup | None, t_final: Any, *, started: bool) -> Setup:
-    """The setup of a stored run, perhaps with a later end."""
+def _continued(
+    header: Header, description: Description | None, t_final: Any, *, started: bool
+) -> Description:
+    """The description of a stored run, perhaps with a later end."""
     stored = dict(header.input)
-    if setup is None:
+    if description is None:
         if started:  # Of the preparation, only the kick still matters: it selects observables.
             stored["initial"] = {k: v for k, v in stored["initial"].items() if k == "kick"}
-        setup = Setup(**tables.setup_arguments(tables.restored(stored, header.attachments), Path()))
+        description = Description(
+            **tables.description_arguments(restored(stored, header.attachments), Path())
+        )
     else:
-        setup = attrs.evolve(setup, electrons=setup.electrons or stored["system"]["electrons"])
+        description = attrs.evolve(
+            description, electrons=description.electrons or stored["system"]["electrons"]
+        )
         if difference := first_difference(
-            stored, tables.portable(setup)[0], ignoring=("run.every",)
+            stored, portable(description)[0], ignoring=("run.every",)
         ):
             raise InputError(
                 f"the result was made with another {difference}. Give the same simulation."
             )
     every = stored["run"].get("every")
-    return attrs.evolve(setup, every=every, t_final=setup.t_final if t_final is None else t_final)
+    return attrs.evolve(
+        description, every=every, t_final=description.t_final if t_final is None else t_final
+    )
 
 
 def first_difference(
@@ -168,14 +186,20 @@ def first_difference(
     return None if old == new or (isinstance(old, dict) and isinstance(new, dict)) else key
 
 
-def _require_same_physics(plan: Plan, start: Checkpoint, path: Path) -> None:
+def _require_same_physics(checked: CheckedRun, start: Checkpoint, path: Path) -> None:
     """Recompute the first energy and the last field, to catch a changed function or library."""
-    job, first, last = plan.job, read_result(path, slice(1)), read_result(path, slice(-1, None))
-    energy = Snapshot(0.0, start.initial, start.initial, job.ansatz, job.hamiltonian).energy
+    propagation, first, last = (
+        checked.propagation,
+        read_result(path, slice(1)),
+        read_result(path, slice(-1, None)),
+    )
+    energy = Snapshot(
+        0.0, start.initial, start.initial, propagation.ansatz, propagation.hamiltonian
+    ).energy
     same = abs(energy - first.energy[0]) < 1e-8 * max(1, abs(energy))
     if "field" in last:
         same &= np.allclose(
-            job.hamiltonian.electric_field(last.time[0]), last.field[0], 1e-9, 1e-14
+            propagation.hamiltonian.electric_field(last.time[0]), last.field[0], 1e-9, 1e-14
         )
     if not same:
         raise InputError(

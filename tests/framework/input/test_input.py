@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bivar
-from bivar._run import tables, toml
-from bivar._run.plan import Plan
+from bivar._input import tables, toml
+from bivar._input.overrides import overridden
+from bivar._run.checked import CheckedRun
 from bivar._run.simulation import from_tables
 from systems import SMALL_INPUT, small_input
 
@@ -181,8 +182,8 @@ VALUES = st.recursive(
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2))
 def test_any_values_are_accepted_or_refused(changes):
     try:
-        changed = tables.overridden(tomllib.loads(SMALL_INPUT), changes)
-        plan = Plan(from_tables(changed, Path()))
-        assert plan.memory > 1e9 or plan.job.last_sample >= 0
+        changed = overridden(tomllib.loads(SMALL_INPUT), changes)
+        checked = CheckedRun(from_tables(changed, Path()))
+        assert checked.memory > 1e9 or checked.propagation.last_sample >= 0
     except bivar.InputError as error:
         assert len(str(error)) > 20

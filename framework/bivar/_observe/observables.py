@@ -14,7 +14,7 @@ from bivar._base.formula import Formula
 from bivar._files.format import GROUPS
 from bivar._model.ansatz import Ansatz, Overlaps
 from bivar._model.basis import Basis
-from bivar._run.snapshot import Snapshot, mean
+from bivar._observe.snapshot import Snapshot, mean
 
 Observable = Callable[[Snapshot], Any]
 

@@ -11,13 +11,13 @@ from bivar._base.errors import InputError
 from bivar._base.options import option
 from bivar._base.units import quantity
 from bivar._files.result import Result
+from bivar._input import components
+from bivar._input.initial import Initial
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.fields import Drive, read_drives
 from bivar._model.propagator import Propagator
-from bivar._run import components
-from bivar._run.initial import Initial
-from bivar._run.observables import built_in_names, own_observables
+from bivar._observe.observables import built_in_names, own_observables
 
 RUN_KEYS = (
     "t_final",
@@ -57,7 +57,7 @@ def _propagator(value: Any) -> Propagator | None:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Setup:
+class Description:
     basis: Basis = attrs.field(converter=_basis)
     ansatz: Ansatz = attrs.field(converter=_ansatz)
     propagator: Propagator | None = attrs.field(converter=_propagator, default=None)
@@ -96,10 +96,10 @@ class Setup:
             )
 
 
-def sampling(setup: Setup) -> tuple[float, int]:
+def sampling(description: Description) -> tuple[float, int]:
     """The time between samples, and the number of the last sample."""
-    if not setup.t_final or setup.propagator is None:
-        return setup.every or 1.0, 0
-    count = max(1, math.ceil(min(100, setup.t_final / setup.propagator.dt) - 1e-6))
-    every = setup.every or setup.t_final / count
-    return every, math.floor(setup.t_final / every * (1 + 1e-12) + 1e-9)
+    if not description.t_final or description.propagator is None:
+        return description.every or 1.0, 0
+    count = max(1, math.ceil(min(100, description.t_final / description.propagator.dt) - 1e-6))
+    every = description.every or description.t_final / count
+    return every, math.floor(description.t_final / every * (1 + 1e-12) + 1e-9)

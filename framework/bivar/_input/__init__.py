@@ -1,0 +1,1 @@
+"""From TOML and overrides to one description of a run."""

@@ -1,0 +1,108 @@
+"""A description as the tables that a result file stores, and back."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar._base import options
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+from bivar._base.formula import Formula
+from bivar._base.text import TextFile
+from bivar._input.description import RUN_KEYS, Description, sampling
+from bivar._input.tables import HAMILTONIAN_KEYS, TABLES, Tables
+from bivar._model import registry
+
+
+def _plain(value: Any) -> Any:
+    """A value as an input file would have it, as far as one can."""
+    for kind, base in registry.KINDS.items():
+        if isinstance(value, base):
+            return {"name": _plain(type(value)), **_plain(options.options_of(value))}
+        if isinstance(value, type) and issubclass(value, base):
+            return registry.installed_name(kind, value) or value
+    if isinstance(value, Formula):
+        return value.text
+    if isinstance(value, Path):
+        return os.path.abspath(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if (
+        type(value).__module__.startswith("bivar.")
+        and attrs.has(type(value))
+        and not isinstance(value, TextFile)
+    ):
+        return _plain(options.options_of(value))
+    return value
+
+
+def tables_of(description: Description) -> Tables:
+    """The description's tables with every default written out. Python objects stay as they are."""
+    tables = {
+        name: _plain(getattr(description, name))
+        for name in ("basis", "ansatz", "initial", "propagator")
+    }
+    system = {key: tables["basis"].pop(key) for key in HAMILTONIAN_KEYS if key in tables["basis"]}
+    if description.electrons:
+        system["electrons"] = dict(zip(options.SPINS, description.electrons, strict=True))
+    run = {
+        key: _plain(getattr(description, key))
+        for key in RUN_KEYS
+        if getattr(description, key) is not None
+    }
+    tables |= {"system": system, "field": _plain(description.fields), "run": run}
+    return {name: tables[name] for name in TABLES if tables[name]}
+
+
+def portable(description: Description) -> tuple[Tables, dict[str, str | Array]]:
+    """The resolved tables as JSON values, and the files and arrays that they refer to."""
+    tables = tables_of(description)
+    attachments: dict[str, str | Array] = {}
+    if description.t_final:
+        tables["run"]["every"] = sampling(description)[0]
+
+    def convert(value: Any, key: str) -> Any:
+        if isinstance(value, dict):
+            return {
+                name: convert(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()
+            }
+        if isinstance(value, list):
+            return [convert(item, f"{key}.{n}") for n, item in enumerate(value)]
+        if isinstance(value, TextFile):
+            attachments[key] = value.text
+            return {"attachment": key, "file": Path(value.name).name}
+        if isinstance(value, np.ndarray) and value.dtype.kind in "fc":
+            attachments[key] = value
+            return {"attachment": key}
+        if isinstance(value, str | int | float | None):
+            return value
+        return {"python": getattr(value, "__name__", type(value).__name__)}
+
+    return convert(tables, ""), attachments
+
+
+def restored(tables: Tables, attachments: Mapping[str, str | Array]) -> Tables:
+    """The inverse of `portable`, or an InputError if Python objects are missing."""
+
+    def convert(value: Any, key: str) -> Any:
+        if isinstance(value, list):
+            return [convert(item, key) for item in value]
+        if not isinstance(value, dict):
+            return value
+        if value.keys() == {"python"}:
+            raise InputError(
+                f"this run was built in Python, with an object for {key}. Continue it from "
+                "Python, with bivar.resume(path, simulation)."
+            )
+        if "attachment" in value:
+            content = attachments[value["attachment"]]
+            return TextFile(value["file"], content) if isinstance(content, str) else content
+        return {name: convert(item, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
+
+    return convert(tables, "")

@@ -1,0 +1,98 @@
+"""From the tables of an input file to the arguments of a description."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._input import components
+from bivar._input.description import RUN_KEYS
+from bivar._input.initial import Initial
+from bivar._model import registry
+from bivar._model.fields import read_drives
+
+Tables = dict[str, Any]
+
+TABLES = ("system", "basis", "ansatz", "initial", "field", "propagator", "run")
+HAMILTONIAN_KEYS = ("potential", "interaction", "atoms", "xyz", "unit")
+"""The keys of [system] that are options of the basis."""
+
+
+def normalised(tables: Any) -> Tables:
+    """A copy with tables and keys in lower case, and [[field]] as a list."""
+    result = options.known_keys(tables, TABLES, "table")
+    for name, table in result.items():
+        if name == "field":
+            entries = table if options.is_list(table) else [table]
+            result[name] = [options.lower_keys(entry, "[[field]]") for entry in entries]
+        else:
+            result[name] = options.lower_keys(table, f"[{name}]")
+    return result
+
+
+def pin_initial_ansatz(tables: Tables) -> None:
+    """Write out the options that [initial]'s ansatz takes from [ansatz]."""
+    name = tables.get("initial", {}).get("ansatz")
+    if isinstance(name, str | type):
+        written = registry.shared_options(
+            registry.component_class("ansatz", name), tables.get("ansatz", {})
+        )
+        tables["initial"]["ansatz"] = {"name": name, **written}
+
+
+def _basis(table: Any, system: Mapping[str, Any], folder: Path) -> Any:
+    cls, given = components.split_name("basis", table)
+    fields = options.option_fields(cls)
+    inner = [key for key, value in given.items() if isinstance(value, Mapping) and "name" in value]
+    for key in inner:
+        given[key] = _basis(given[key], system, folder)
+    for key, value in ({} if inner else system).items():
+        if key not in fields:
+            raise InputError(f"the {cls.name} basis takes no system.{key}. Remove it.")  # type: ignore[attr-defined]
+        if key in given:
+            raise InputError(f"'{key}' is under both [system] and [basis]. Keep the first.")
+        given[key] = value
+    for key, value in given.items():
+        if key in fields and fields[key].metadata.get("read") is options.text_file:
+            given[key] = folder / value if isinstance(value, str) else value
+    return options.build(cls, given, "basis", dict.fromkeys(HAMILTONIAN_KEYS, "system"))
+
+
+def description_arguments(tables: Any, folder: Path) -> dict[str, Any]:
+    """The arguments of a description. Paths in the tables are relative to `folder`."""
+    tables = normalised(tables)
+    for name in ("basis", "ansatz"):
+        if name not in tables:
+            raise InputError(
+                f"the [{name}] table is missing. `bivar example` prints a whole input."
+            )
+    for key in tables.get("system", {}).keys() & {"charge", "spin", "multiplicity"}:
+        raise InputError(
+            f"there is no system.{key}. Give electrons = {{ up = 3, down = 2 }} instead."
+        )
+    system = options.known_keys(
+        tables.get("system", {}), ("electrons", *HAMILTONIAN_KEYS), "[system] key"
+    )
+    run = options.known_keys(tables.get("run", {}), RUN_KEYS, "[run] key")
+    if "every" in run and "t_final" not in run:
+        raise InputError("run.t_final is missing. Add the time at which the run ends.")
+    pin_initial_ansatz(tables)
+    initial = tables.get("initial", {})
+    if isinstance(initial.get("state"), str):
+        initial["state"] = folder / initial["state"]
+    cls, written = components.split_name("ansatz", tables["ansatz"])
+    if isinstance(initial.get("ansatz"), Mapping):  # Some options may be for that ansatz alone.
+        theirs = initial["ansatz"].keys() - options.option_fields(cls)
+        written = {key: value for key, value in written.items() if key not in theirs}
+    return {
+        "ansatz": options.build(cls, written, "ansatz"),
+        "electrons": system.pop("electrons", None),
+        "basis": _basis(tables["basis"], system, folder),
+        "propagator": components.reader("propagator")(tables["propagator"])
+        if "propagator" in tables
+        else None,
+        "initial": options.build(Initial, initial, "initial"),
+        "fields": read_drives(tables.get("field", [])),
+        **run,
+    }

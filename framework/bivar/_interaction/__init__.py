@@ -1,0 +1,1 @@
+"""Mean fields from a mesh, a tensor or factors, with their tuned twins."""
