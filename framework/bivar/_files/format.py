@@ -66,14 +66,15 @@ def _write_state(file: h5py.File, name: str, state: State) -> h5py.Group:
         dataset = group.require_dataset(key, np.shape(array), complex)
         if dataset.size:
             dataset[...] = array
-    for key, value in attrs.asdict(state.layout).items():
+    for key, value in attrs.asdict(state.layout, filter=lambda _, value: value != ()).items():
         group.attrs.modify(key, value)
     return group
 
 
 def _read_state(group: h5py.Group) -> State:
     electrons, sizes = (tuple(map(int, group.attrs[key])) for key in ("electrons", "sizes"))
-    layout = Layout(electrons, sizes, int(group.attrs["frozen"]))
+    labels = tuple(map(int, group.attrs.get("labels", ())))
+    layout = Layout(electrons, sizes, int(group.attrs["frozen"]), labels)
     orbitals = Orbitals(layout, group["orbitals"][...])
     return State(orbitals, group["amplitudes"][...], complex(group["phase"][()]))
 

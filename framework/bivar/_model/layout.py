@@ -19,11 +19,16 @@ class Layout:
 
     One-body quantities are vectors over *pairs*: the (p, q) within each set, set after set, with q
     running fastest. Two-body quantities are matrices over pairs. Zeros due to spin are not stored.
+
+    `labels`, if there are any, give each row a conserved, additive quantum number, such as m. A row
+    then holds only the coefficients for its own label, so rows with different labels are orthogonal
+    whatever their dot product, and must never be added. See `same_label`.
     """
 
     electrons: tuple[int, ...]
     sizes: tuple[int, ...]
     frozen: int = 0
+    labels: tuple[int, ...] = ()
 
     @property
     def restricted(self) -> bool:
@@ -73,6 +78,12 @@ class Layout:
             table[spin, self.span(spin, 0, count)] = 1
         return table
 
+    @cached_property
+    def same_label(self) -> Array:
+        """True at [row, row] where two orbitals can overlap and mix. Without labels, all can."""
+        labels = np.array(self.labels or (0,) * sum(self.sizes))
+        return labels[:, None] == labels
+
     def span(self, spin: int, start: int = 0, stop: int | None = None) -> range:
         """The rows of a spin's orbitals `start` to `stop`."""
         rows = self.rows[self.spin_sets[spin]]
@@ -104,4 +115,6 @@ class Layout:
 
     def unrestricted(self) -> "Layout":
         """The same counts with a set for each spin."""
-        return attrs.evolve(self, sizes=tuple(self.sizes[s] for s in self.spin_sets))
+        sizes = tuple(self.sizes[s] for s in self.spin_sets)
+        labels = tuple(label for s in self.spin_sets for label in self.labels[self.rows[s]])
+        return attrs.evolve(self, sizes=sizes, labels=labels)

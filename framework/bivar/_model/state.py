@@ -61,7 +61,17 @@ class Orbitals:
 
     def elements(self, images: Array) -> Array:
         """⟨φ̃_p|A|φ_q⟩ over pairs, from the rows A|φ_q⟩."""
-        return overlaps(self.bra, images).take(self.layout.pair_positions)
+        matrix = overlaps(self.bra, images)
+        if self.layout.labels:
+            matrix *= self.layout.same_label
+        return matrix.take(self.layout.pair_positions)
+
+    def overlaps(self, other: "Orbitals") -> Array:
+        """⟨φ̃_p|χ_q⟩ at [p, q] over all rows, for the kets χ of `other`. Spin is ignored."""
+        matrix = overlaps(self.bra, other.ket)
+        if self.layout.labels:
+            matrix *= np.equal.outer(self.layout.labels, other.layout.labels)
+        return matrix
 
     @property
     def absorbed(self) -> bool:
