@@ -27,6 +27,19 @@ class Split(Protocol):
         """V on orbitals."""
 
 
+class Stiff(Protocol):
+    """The fast part K = h₀ − iW of h and the absorber, where K − shift can be solved cheaply.
+
+    K equals its transpose. Both methods act along the last axis, on any number of rows.
+    """
+
+    def apply(self, orbitals: Array) -> Array:
+        """K on orbitals."""
+
+    def solver(self, shift: complex) -> Operator:
+        """(K − shift)⁻¹, factored once for many uses."""
+
+
 class RealSpace(Protocol):
     """Functions of position, brought into the basis."""
 
@@ -105,6 +118,16 @@ class Basis(ABC):
     @property
     def split(self) -> Split | None:
         return None
+
+    @property
+    def stiff(self) -> Stiff | None:
+        """For exponential propagators, in place of a `split`."""
+        return None
+
+    @property
+    def innermost(self) -> "Basis":
+        """The basis that this one wraps, or itself: the one to ask for an optional protocol."""
+        return self
 
     @property
     def position(self) -> tuple[Operator, ...] | None:

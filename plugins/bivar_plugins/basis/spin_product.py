@@ -43,6 +43,8 @@ class SpinProduct(Basis):
     constant = _delegated("constant")
     electrons = _delegated("electrons")
     split = _delegated("split")
+    stiff = _delegated("stiff")
+    innermost = _delegated("innermost")
     position = _delegated("position")
     momentum = _delegated("momentum")
     force = _delegated("force")
