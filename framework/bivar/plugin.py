@@ -1,7 +1,14 @@
 """Everything that the author of an ansatz, a basis or a propagator needs. See docs/plugins.md."""
 
 from bivar._base import options
-from bivar._base.arrays import Array, Operator, contract, contract_with_pullback, matrix_times
+from bivar._base.arrays import (
+    Array,
+    Operator,
+    contract,
+    contract_with_pullback,
+    hermitian_eigen,
+    matrix_times,
+)
 from bivar._base.compiled import compiled
 from bivar._base.errors import CalculationError, InputError
 from bivar._base.formula import Function, evaluate
@@ -11,13 +18,14 @@ from bivar._base.threads import map_in_threads, thread_count
 from bivar._interaction.small_mesh import local_mean_fields
 from bivar._interaction.tensor import InteractionTensor
 from bivar._model.ansatz import Adopts, Ansatz, Embeds, Expands, LinearAmplitudes, Overlaps
-from bivar._model.basis import Basis, Mesh, RealSpace, Split
+from bivar._model.basis import Basis, Mesh, RealSpace, Split, Stiff
 from bivar._model.densities import BlockDensity, CompactDensity, Ladder
 from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
 from bivar._model.layout import Layout
 from bivar._model.mean_fields import MeanFields
 from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variational
 from bivar._model.propagator import Equations, HeldEquations, Propagator, Rate, Step
+from bivar._model.regions import DensityView, Regions
 from bivar._model.registry import hookimpl
 from bivar._model.state import Expansion, Orbitals, State
 
@@ -29,6 +37,7 @@ __all__ = [
     "BlockDensity",
     "CalculationError",
     "CompactDensity",
+    "DensityView",
     "Embeds",
     "Equations",
     "Evaluation",
@@ -54,9 +63,11 @@ __all__ = [
     "Propagator",
     "Rate",
     "RealSpace",
+    "Regions",
     "Split",
     "State",
     "Step",
+    "Stiff",
     "TextFile",
     "Variational",
     "compiled",
@@ -65,6 +76,7 @@ __all__ = [
     "evaluate",
     "evaluate_determinant",
     "fixed_point",
+    "hermitian_eigen",
     "hookimpl",
     "local_mean_fields",
     "lowest_eigenpairs",
