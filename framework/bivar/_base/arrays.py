@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +122,36 @@ def orthonormalised(rows: Array) -> Array:
 
 
 def hermitian_eigen(matrix: Array) -> tuple[Array, Array]:
-    """Eigenpairs of the Hermitian part of a matrix, with real vectors if it is real."""
+    """Ascending eigenvalues of a matrix's Hermitian part, and its eigenvectors as columns.
+
+    The vectors are real if the matrix is. Blocks that only rounding errors connect are diagonalised
+    apart, so that degenerate vectors of different symmetry are not mixed.
+    """
     part = (matrix + matrix.conj().T) / 2
-    real = np.abs(part.imag).max(initial=0) <= 1e-13 * np.abs(part).max(initial=0)
-    return np.linalg.eigh(part.real if real else part)
+    sizes = np.abs(part)
+    rounding = 1e-13 * sizes.max(initial=0)
+    if np.abs(part.imag).max(initial=0) <= rounding:
+        part = part.real
+    negligible = sizes <= rounding
+    if not negligible.any():
+        return np.linalg.eigh(part)
+    values, vectors = np.empty(len(part)), np.zeros_like(part)
+    for members in _connected_blocks(~negligible):
+        block = np.ix_(members, members)
+        values[members], vectors[block] = np.linalg.eigh(part[block])
+    order = np.argsort(values, kind="stable")
+    return values[order], vectors[:, order]
+
+
+def _connected_blocks(linked: Array) -> Iterator[Array]:
+    """The indices of each connected part of a graph, from its symmetric matrix of links.
+
+    SciPy's version would add its sparse matrices to the start-up of every run.
+    """
+    unvisited = np.ones(len(linked), bool)
+    while unvisited.any():
+        layers = [np.flatnonzero(unvisited)[:1]]
+        while layers[-1].size:
+            unvisited[layers[-1]] = False
+            layers.append(np.flatnonzero(linked[layers[-1]].any(axis=0) & unvisited))
+        yield np.sort(np.concatenate(layers))
