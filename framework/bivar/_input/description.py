@@ -11,7 +11,7 @@ from bivar._base.errors import InputError
 from bivar._base.options import option
 from bivar._base.units import quantity
 from bivar._files.result import Result
-from bivar._input import components
+from bivar._input import components, particles
 from bivar._input.initial import Initial
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
@@ -66,6 +66,7 @@ class Description:
     electrons: tuple[int, int] | None = option(
         _electrons, "(up, down); a molecule or a saved state brings its own", None
     )
+    bosons: int | None = option(options.whole(1), "spinless bosons, in place of electrons", None)
     t_final: float = option(quantity("time", options.not_negative), "when the run ends", 0.0)
     every: float | None = option(
         quantity("time", options.positive),
@@ -83,6 +84,10 @@ class Description:
     )
 
     def __attrs_post_init__(self) -> None:
+        if self.bosons:
+            particles.require_no_electrons(self.electrons, self.basis, self.initial)
+        fitted = particles.fitted(self.ansatz, bosons=bool(self.bosons))
+        object.__setattr__(self, "ansatz", fitted)
         if not self.t_final:
             return
         if self.propagator is None:

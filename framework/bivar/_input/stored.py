@@ -13,9 +13,18 @@ from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.formula import Formula
 from bivar._base.text import TextFile
+from bivar._input import particles
 from bivar._input.description import RUN_KEYS, Description, sampling
 from bivar._input.tables import HAMILTONIAN_KEYS, TABLES, Tables
 from bivar._model import registry
+
+
+def _installed_name(kind: str, cls: type) -> str | None:
+    """An ansatz for bosons may be installed through its counterpart."""
+    name = registry.installed_name(kind, cls)
+    if name is None and kind == "ansatz" and (other := particles.counterpart(cls)):
+        return registry.installed_name(kind, other) if particles.counterpart(other) is cls else None
+    return name
 
 
 def _plain(value: Any) -> Any:
@@ -24,7 +33,7 @@ def _plain(value: Any) -> Any:
         if isinstance(value, base):
             return {"name": _plain(type(value)), **_plain(options.options_of(value))}
         if isinstance(value, type) and issubclass(value, base):
-            return registry.installed_name(kind, value) or value
+            return _installed_name(kind, value) or value
     if isinstance(value, Formula):
         return value.text
     if isinstance(value, Path):
@@ -51,6 +60,8 @@ def tables_of(description: Description) -> Tables:
     system = {key: tables["basis"].pop(key) for key in HAMILTONIAN_KEYS if key in tables["basis"]}
     if description.electrons:
         system["electrons"] = dict(zip(options.SPINS, description.electrons, strict=True))
+    if description.bosons:
+        system["bosons"] = description.bosons
     run = {
         key: _plain(getattr(description, key))
         for key in RUN_KEYS

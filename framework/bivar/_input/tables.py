@@ -15,7 +15,7 @@ from bivar._model.fields import read_drives
 Tables = dict[str, Any]
 
 TABLES = ("system", "basis", "ansatz", "initial", "field", "propagator", "run")
-HAMILTONIAN_KEYS = ("potential", "interaction", "atoms", "xyz", "unit")
+HAMILTONIAN_KEYS = ("potential", "interaction", "contact", "atoms", "xyz", "unit")
 """The keys of [system] that are options of the basis."""
 
 
@@ -72,7 +72,7 @@ def description_arguments(tables: Any, folder: Path) -> dict[str, Any]:
             f"there is no system.{key}. Give electrons = {{ up = 3, down = 2 }} instead."
         )
     system = options.known_keys(
-        tables.get("system", {}), ("electrons", *HAMILTONIAN_KEYS), "[system] key"
+        tables.get("system", {}), ("electrons", "bosons", *HAMILTONIAN_KEYS), "[system] key"
     )
     run = options.known_keys(tables.get("run", {}), RUN_KEYS, "[run] key")
     if "every" in run and "t_final" not in run:
@@ -85,9 +85,11 @@ def description_arguments(tables: Any, folder: Path) -> dict[str, Any]:
     if isinstance(initial.get("ansatz"), Mapping):  # Some options may be for that ansatz alone.
         theirs = initial["ansatz"].keys() - options.option_fields(cls)
         written = {key: value for key, value in written.items() if key not in theirs}
+    bosons = system.pop("bosons", None)
     return {
         "ansatz": options.build(cls, written, "ansatz"),
         "electrons": system.pop("electrons", None),
+        "bosons": bosons,
         "basis": _basis(tables["basis"], system, folder),
         "propagator": components.reader("propagator")(tables["propagator"])
         if "propagator" in tables

@@ -13,6 +13,8 @@ from bivar._model.state import Orbitals
 class LocalMeanFields(MeanFields):
     """W_rs(x) = Σ_y u(x, y) φ̃_r(y) φ_s(y), which `convolve` forms from columns [y, n]."""
 
+    any_statistics = True
+
     def __init__(self, orbitals: Orbitals, convolve: Operator) -> None:
         self.orbitals = orbitals
         self._convolve = convolve
@@ -55,7 +57,7 @@ class LocalMeanFields(MeanFields):
         """W_ip (side 0) or W_pi (side 1) at [i, p, point], for the occupied i of one set."""
         orbitals, layout = self.orbitals, self.orbitals.layout
         rows, size = layout.rows[index], layout.sizes[index]
-        occupied = max(layout.electrons) if layout.restricted else layout.electrons[index]
+        occupied = layout.filled[index]
         if self._fields is not None or layout.pair_count <= 2 * sum(n**2 for n in layout.electrons):
             fields = self._mean_fields().T[layout.pairs[index]].reshape(size, size, -1)
             return (fields.swapaxes(0, 1) if side else fields)[:occupied]

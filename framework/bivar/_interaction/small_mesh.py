@@ -30,6 +30,8 @@ def local_mean_fields(orbitals: Orbitals, convolve: Operator) -> MeanFields:
 
 
 class SmallLocalMeanFields(MeanFields):
+    any_statistics = True
+
     def __init__(self, orbitals: Orbitals, convolve: Operator) -> None:
         self.orbitals = orbitals
         self._convolve = convolve

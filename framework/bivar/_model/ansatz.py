@@ -29,6 +29,8 @@ class Ansatz(ABC):
     """What `bivar check` holds it to, beyond the checks that every ansatz must pass."""
     observables: ClassVar[tuple[str, ...]] = ()
     """Observables to record by default, beyond the usual ones."""
+    bosonic: ClassVar[bool] = False
+    """Whether its particles are spinless bosons. It is never given the other kind."""
 
     orbitals: int | tuple[int, int] | None = options.option(
         _orbital_counts, "orbitals per spin, core included; default: all of a finite basis", None
@@ -49,7 +51,7 @@ class Ansatz(ABC):
 
     @abstractmethod
     def reference(self, layout: Layout) -> Array:
-        """The amplitudes of the reference determinant, as a flat complex vector."""
+        """The amplitudes of the reference determinant or condensate, as a flat complex vector."""
 
     @abstractmethod
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
@@ -58,6 +60,11 @@ class Ansatz(ABC):
     @abstractmethod
     def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
         """The ground state's amplitudes in these orbitals, or a CalculationError."""
+
+    @classmethod
+    def counterpart(cls) -> "type[Ansatz] | None":
+        """The class that goes by the same name for the other kind of particle, if there is one."""
+        return None
 
     def memory(self, layout: Layout) -> float:
         """The bytes needed for one evaluation."""
@@ -76,13 +83,18 @@ class Ansatz(ABC):
         if available is None:
             raise InputError(
                 f"ansatz.orbitals is missing: {self.name} needs it on a grid. "
-                f"Add it, for example orbitals = {max(electrons) + 2}."
+                f"Add it, for example orbitals = {3 if self.bosonic else max(electrons) + 2}."
             )
         return (available,) * len(electrons)
 
     def layout(self, electrons: tuple[int, ...], available: int | None) -> Layout:
-        """The layout for these electrons, or an InputError that says why there is none."""
+        """The layout for these counts of each spin, or an InputError that says why there is none.
+
+        Bosons have one count. `available` is the size of a basis that may be filled.
+        """
         sizes = self.orbital_counts(electrons, available)
+        if self.bosonic:
+            return self._boson_layout(electrons, sizes)
         for spin, count, size in zip(options.SPINS, electrons, sizes, strict=False):
             if size < count:
                 raise InputError(
@@ -101,6 +113,17 @@ class Ansatz(ABC):
         equal = len(set(sizes)) == len(set(electrons)) == 1
         shared = equal if self.restricted is None else self.restricted
         return Layout(electrons, sizes[:1] if shared else sizes, self.frozen)
+
+    def _boson_layout(self, counts: tuple[int, ...], sizes: tuple[int, ...]) -> Layout:
+        if len(counts) > 1:
+            raise InputError(f"{self.name} is for spinless bosons. Give system.bosons.")
+        if not sizes[0] or (isinstance(self.orbitals, tuple) and self.orbitals[1]):
+            raise InputError("bosons have no spin. Give ansatz.orbitals as one number.")
+        if self.restricted is not None:
+            raise InputError("bosons have no spin. Remove ansatz.restricted.")
+        if self.frozen:
+            raise InputError("bosons have no closed shells to freeze. Remove ansatz.frozen.")
+        return Layout(counts, sizes, bosons=True)
 
 
 @runtime_checkable
@@ -137,6 +160,14 @@ class Overlaps(Protocol):
 
     def reference_weight(self, state: State) -> complex:
         """⟨Ψ̃|φ⟩⟨φ̃|Ψ⟩ for the reference determinant φ."""
+
+
+@runtime_checkable
+class Diagnoses(Protocol):
+    """An ansatz that can tell when a state has left the range in which it is accurate."""
+
+    def shortcomings(self, state: State) -> Mapping[str, str]:
+        """Warnings by kind. A run asks at each sample, and gives each kind once."""
 
 
 @runtime_checkable

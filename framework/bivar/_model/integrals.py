@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._base.errors import InputError
 from bivar._base.long_rows import overlaps
 from bivar._model.densities import CompactDensity, determinant_density
 from bivar._model.mean_fields import MeanFields
@@ -34,6 +35,11 @@ class Integrals:
         self.h = h
         self.u = mean_fields(orbitals)
         self._mean_fields = mean_fields
+        if self.layout.bosons and not self.u.any_statistics:
+            raise InputError(
+                "this basis has mean fields for electrons only. For system.bosons, use fft-grid or "
+                "matrices."
+            )
 
     def without(self, generator: Array) -> "Integrals":
         """The integrals of H − Σ X_pq c†_p c_q, for X over pairs."""
@@ -87,10 +93,23 @@ class Evaluation(NamedTuple):
 
 
 def evaluate_determinant(integrals: Integrals) -> Evaluation:
-    """The evaluation of the reference determinant, with no four-index tensor."""
+    """The evaluation of the reference determinant, with no four-index tensor.
+
+    For bosons it is that of the condensate |N, 0, …⟩: the Gross-Pitaevskii functional.
+    """
+    if integrals.layout.bosons:
+        return _evaluate_condensate(integrals)
     density = determinant_density(integrals.layout)
     orbitals, one_body = integrals.orbitals, density.one_body
     forces = integrals.u.forces(density)(orbitals)[0]
     energy = complex(one_body @ integrals.h + np.dot(orbitals.bra.ravel(), forces.ravel()) / 2)
     excess = density.spins[0] - density.spins[1] if integrals.layout.restricted else None
     return Evaluation(energy, np.zeros(0, complex), -1j * energy, one_body, density, excess)
+
+
+def _evaluate_condensate(integrals: Integrals) -> Evaluation:
+    count, pairs = integrals.layout.particles, integrals.layout.pair_count
+    one_body, two_body = np.zeros(pairs, complex), np.zeros((pairs, pairs), complex)
+    one_body[0], two_body[0, 0] = count, count * (count - 1)
+    energy = complex(count * integrals.h[0] + two_body[0, 0] * integrals.u.tensor()[0, 0] / 2)
+    return Evaluation(energy, np.zeros(0, complex), -1j * energy, one_body, two_body)

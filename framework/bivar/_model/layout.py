@@ -1,4 +1,4 @@
-"""How electrons and orbitals are counted and stored."""
+"""How particles and orbitals are counted and stored."""
 
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -23,15 +23,37 @@ class Layout:
     `labels`, if there are any, give each row a conserved, additive quantum number, such as m. A row
     then holds only the coefficients for its own label, so rows with different labels are orthogonal
     whatever their dot product, and must never be added. See `same_label`.
+
+    With `bosons`, the particles are spinless: `electrons` holds their one count, there is one set,
+    and the reference state has them all in its first orbital.
     """
 
     electrons: tuple[int, ...]
     sizes: tuple[int, ...]
     frozen: int = 0
     labels: tuple[int, ...] = ()
+    bosons: bool = False
+
+    @property
+    def particles(self) -> int:
+        """N, of all spins together."""
+        return sum(self.electrons)
+
+    @property
+    def noun(self) -> str:
+        """What a message calls the particles."""
+        return "particles" if self.bosons else "electrons"
+
+    @property
+    def filled(self) -> tuple[int, ...]:
+        """How many orbitals of each set the reference state occupies."""
+        if self.bosons:
+            return (1,)
+        return (max(self.electrons),) if self.restricted else self.electrons
 
     @property
     def restricted(self) -> bool:
+        """Whether two spins share one set."""
         return len(self.electrons) > len(self.sizes)
 
     @cached_property
@@ -72,10 +94,11 @@ class Layout:
 
     @cached_property
     def occupations(self) -> Array:
-        """Ones at [spin, row] for the orbitals that the reference determinant fills."""
+        """The reference state's occupations at [spin, row]: 0 or 1, and for bosons 0 or N."""
         table = np.zeros((len(self.electrons), sum(self.sizes)))
         for spin, count in enumerate(self.electrons):
-            table[spin, self.span(spin, 0, count)] = 1
+            orbitals, each = (1, count) if self.bosons else (count, 1)
+            table[spin, self.span(spin, 0, orbitals)] = each
         return table
 
     @cached_property

@@ -19,6 +19,9 @@ class MeanFields(ABC):
     Nothing is computed before it is asked for, and nothing outlives the orbitals it belongs to.
     """
 
+    any_statistics: bool = False
+    """Whether `tensor` and `correlated` assume nothing of Γ but its symmetry Γ_pqrs = Γ_rspq, and
+    nothing of the layout but its sizes. Bosons are refused otherwise. They never call `fock`."""
     _determinant: HeldField | None = None
 
     def __init__(self, orbitals: Orbitals) -> None:
@@ -48,12 +51,27 @@ class MeanFields(ABC):
         return self._determinant
 
     def reference_field(self) -> HeldField:
-        """φ ↦ (J − K) φ on every orbital. Spins that share orbitals are averaged."""
+        """φ ↦ (J − K) φ on every orbital. Spins that share orbitals are averaged.
+
+        A boson feels the N − 1 others by J in their own orbital, and by J + K in any other.
+        """
         layout = self.orbitals.layout
+        if layout.bosons:
+            return self._condensate_field()
         weights = np.zeros_like(layout.occupations)
         for spin in range(len(layout.electrons)):
             weights[spin, layout.span(spin)] = 0.5 if layout.restricted else 1
         return self.fock(weights)
+
+    def _condensate_field(self) -> HeldField:
+        layout = self.orbitals.layout
+        size, excited = layout.sizes[0], np.arange(1, layout.sizes[0])
+        within, beside = np.zeros((2, size, size, size, size), complex)
+        within[0, 0, 0, 0] = layout.particles - 1
+        beside[excited, excited, 0, 0] = beside[0, 0, excited, excited] = layout.particles - 1
+        beside[excited, 0, 0, excited] = beside[0, excited, excited, 0] = layout.particles - 1
+        first, rest = (self.correlated(each.reshape(size**2, -1)) for each in (within, beside))
+        return lambda now: np.hstack([first(now)[:, :1], rest(now)[:, 1:]])
 
     def block(self, spans: Spans) -> Array:
         """(pq|rs) at [p, q, r, s], for four ranges of rows."""

@@ -8,6 +8,7 @@ import numpy as np
 from bivar._base import options
 from bivar._base.errors import InputError
 from bivar._dynamics.equations import missing_ability
+from bivar._input import particles
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
@@ -47,6 +48,11 @@ def layout_of(
             for own in (layout.electrons, layout.sizes)
         ]
         layout = Layout(grown[0], grown[1], layout.frozen)
+    if layout.bosons and layout.sizes[0] > basis.size:
+        raise InputError(
+            f"{layout.sizes[0]} orbitals do not fit in {basis.size} basis functions. "
+            "Lower ansatz.orbitals, or enlarge the basis."
+        )
     if max(layout.sizes) > basis.size:
         raise InputError(
             f"{max(layout.sizes)} orbitals of one spin do not fit in {basis.size} basis functions. "
@@ -76,6 +82,6 @@ def require_compatible(
 def _with_moving_orbitals(layout: Layout) -> Iterator[str]:
     for name, cls in registry.working_classes("ansatz").items():
         with contextlib.suppress(InputError):
-            ansatz: Ansatz = options.build(cls, {}, "ansatz")
+            ansatz = particles.fitted(options.build(cls, {}, "ansatz"), bosons=layout.bosons)
             if not isinstance(ansatz.motion(layout), Fixed):
                 yield name

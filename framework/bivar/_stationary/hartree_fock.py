@@ -1,4 +1,4 @@
-"""The lowest Hartree-Fock determinant."""
+"""The lowest Hartree-Fock determinant, or for bosons the lowest Gross-Pitaevskii orbital."""
 
 from collections.abc import Iterator
 
@@ -32,7 +32,7 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     disagree, are signs of several minima, so seeded restarts then follow.
     """
     basis = hamiltonian.basis
-    layout = Layout(like.electrons, (max(like.electrons),) if like.restricted else like.electrons)
+    layout = Layout(like.electrons, like.filled, bosons=like.bosons)
     guesses = [guess for guess in (basis.first_guess(), basis.apply_h) if guess is not None]
     starts = [_relaxed(hamiltonian, _aufbau(hamiltonian, layout, guess)) for guess in guesses]
     first = min(starts, key=search.rounded_energy)
@@ -41,7 +41,8 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     if several:
         others = [_relaxed(hamiltonian, start) for start in _frontier_mixtures(basis, first)]
         best = search.leave_saddles(min([best, *others], key=search.rounded_energy))
-    return _canonical(search.converge(_point(hamiltonian, best.orbitals), "Hartree-Fock"))
+    what = "Gross-Pitaevskii" if like.bosons else "Hartree-Fock"
+    return _canonical(search.converge(_point(hamiltonian, best.orbitals), what))
 
 
 def _aufbau(hamiltonian: Hamiltonian, layout: Layout, operator: Operator) -> Orbitals:

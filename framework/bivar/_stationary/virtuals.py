@@ -55,14 +55,14 @@ def correlating(
     `smooth` applies energy denominators to each set's virtuals.
     """
     layout = orbitals.layout
-    counts = [max(layout.electrons)] if layout.restricted else layout.electrons
+    counts = layout.filled
     spans = [(layout.span(s, n), layout.span(s, inactive, n)) for s, n in enumerate(counts)]
     for _ in range(iterations):
         fields = basis.mean_fields(orbitals)
         blocks: dict[tuple[range, ...], Array] = {}
         for first, second in combinations_with_replacement(spans, 2):
             block = fields.block(first + second).conj()
-            if first is second:
+            if first is second and not layout.bosons:
                 block = block - block.transpose(0, 3, 2, 1) / (2 if layout.restricted else 1)
             blocks[first + second] = block / (2 if first is second else 1)
         forces = fields.forces(BlockDensity(layout, blocks))(orbitals)[0]
