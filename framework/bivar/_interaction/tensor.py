@@ -75,6 +75,8 @@ class InteractionTensor:
 
 
 class _TensorMeanFields(MeanFields):
+    any_statistics = True
+
     def __init__(self, orbitals: Orbitals, interaction: InteractionTensor) -> None:
         super().__init__(orbitals)
         self._interaction = interaction

@@ -27,7 +27,7 @@ def affords_restarts(basis: Basis) -> bool:
 def fock_operator(basis: Basis, orbitals: Orbitals, index: int) -> Operator:
     """The Fock operator of the reference determinant, for orbitals of one set."""
     layout = orbitals.layout
-    counts = [max(layout.electrons)] if layout.restricted else layout.electrons
+    counts, chunk = layout.filled, 4 if layout.bosons else 128  # Bosons need every pair.
     filled = [orbitals.stack[:1, rows][:, :n] for rows, n in zip(layout.rows, counts, strict=True)]
 
     def apply_chunk(trial: Array) -> Array:
@@ -40,7 +40,7 @@ def fock_operator(basis: Basis, orbitals: Orbitals, index: int) -> Operator:
         return field[0, joined.layout.rows[index]][counts[index] :] + basis.apply_h(trial)
 
     return lambda rows: np.vstack(
-        [apply_chunk(rows[n : n + 128]) for n in range(0, len(rows), 128)]
+        [apply_chunk(rows[n : n + chunk]) for n in range(0, len(rows), chunk)]
     )
 
 

@@ -64,4 +64,4 @@ class FiniteBasis(Basis):
         return _WholeSplit(*np.linalg.eigh(self.one_body()))
 
     def memory(self, layout: Layout) -> float:
-        return 20.0 * self.size**4 + 96.0 * sum(layout.electrons) * self.size**3
+        return 20.0 * self.size**4 + 96.0 * sum(layout.filled) * self.size**3
