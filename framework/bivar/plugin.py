@@ -24,7 +24,7 @@ from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
 from bivar._model.layout import Layout
 from bivar._model.mean_fields import MeanFields
 from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variational
-from bivar._model.propagator import Equations, HeldEquations, Propagator, Rate, Step
+from bivar._model.propagator import Equations, HeldEquations, LinearPart, Propagator, Rate, Step
 from bivar._model.regions import DensityView, Regions
 from bivar._model.registry import hookimpl
 from bivar._model.state import Expansion, Orbitals, State
@@ -53,6 +53,7 @@ __all__ = [
     "Ladder",
     "Layout",
     "LinearAmplitudes",
+    "LinearPart",
     "MeanFields",
     "Mesh",
     "Motion",

@@ -7,18 +7,24 @@ import numpy as np
 from bivar._base.arrays import Array, Operator
 from bivar._base.heap import recycle_work_arrays
 from bivar._dynamics.coupling import coupler
+from bivar._dynamics.frozen_core import add_gauge_motion
+from bivar._dynamics.linear_part import follows_h, linear_parts
 from bivar._model.ansatz import Ansatz, LinearAmplitudes
 from bivar._model.basis import Basis
-from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.hamiltonian import Hamiltonian, combination
 from bivar._model.integrals import Integrals
 from bivar._model.layout import Layout
 from bivar._model.motion import FockDriven, Variational
-from bivar._model.propagator import HeldEquations
+from bivar._model.propagator import HeldEquations, LinearPart
 from bivar._model.state import Orbitals, State
 
 
 def missing_ability(ability: str, ansatz: Ansatz, basis: Basis, layout: Layout) -> str | None:
     """Why the equations of this ansatz and basis lack an ability, or None if they have it."""
+    if ability == "linear_part":
+        if basis.stiff is None and basis.split is None and follows_h(ansatz, basis, layout):
+            return "this basis has no stiff part of h to solve, by a spectrum or by banded solves"
+        return None
     if ability != "split":
         return f"it needs '{ability}', which bivar does not offer"
     if basis.split is None:
@@ -34,7 +40,8 @@ class EquationsOfMotion:
     """Implements `Equations` for the vector [orbitals, phase, amplitudes].
 
     `template` is the initial orbitals. An absorber W adds −Wφ to every orbital's rate, bra and
-    ket alike, and touches nothing else.
+    ket alike, and touches nothing else. Frozen orbitals are still in the length gauge, so in the
+    velocity gauge they follow exp(−iA·r).
     """
 
     def __init__(self, ansatz: Ansatz, hamiltonian: Hamiltonian, template: Orbitals) -> None:
@@ -49,6 +56,9 @@ class EquationsOfMotion:
         absorbing = self._absorption is not None or template.absorbed
         self._couple = coupler(ansatz, template, absorbing=absorbing)
         self._real = hamiltonian.basis.real
+        self._linear_parts = linear_parts(ansatz, hamiltonian.basis, template)
+        moving = isinstance(ansatz.motion(self.layout), Variational | FockDriven)
+        self._carries_core = moving and self.layout.frozen > 0
         recycle_work_arrays()
 
     def between(self, start: float, end: float) -> "EquationsOfMotion":
@@ -69,13 +79,26 @@ class EquationsOfMotion:
     def _orbitals(self, vector: Array) -> Orbitals:
         return Orbitals(self.layout, vector[: self._size].reshape(self._shape))
 
-    def _absorbed(self, rates: Array, orbitals: Orbitals) -> Array:
+    def _complete(self, time: float, orbitals: Orbitals, rates: Array, out: Array) -> complex:
+        """Write the orbitals' rates, with the absorber and the core's motion, to the flat `out`.
+
+        Returns the energy that moves the phase, beyond the ansatz's own.
+        """
+        total = out.reshape(self._shape)
         if self._absorption is None:
-            return rates
-        loss = self._absorption(orbitals.stack)
-        for rows in self.layout.rows:
-            loss[:, rows][:, : self.layout.frozen] = 0
-        return rates - loss
+            total[...] = rates
+        else:
+            loss = self._absorption(orbitals.stack)
+            for rows in self.layout.rows:
+                loss[:, rows][:, : self.layout.frozen] = 0
+            np.subtract(rates, loss, out=total)
+        if (
+            self._carries_core
+            and (field := self.hamiltonian.electric_field(time, "velocity")).any()
+        ):
+            generator = combination(1j * field, self.hamiltonian.basis.position or ())
+            return self._constant + add_gauge_motion(total, orbitals, generator)
+        return self._constant
 
     def _rate(self, time: float, vector: Array, static: Operator | None) -> Array:
         size, orbitals = self._size, self._orbitals(vector)
@@ -86,8 +109,8 @@ class EquationsOfMotion:
         except np.linalg.LinAlgError:  # A trial step went astray; the propagator may shorten it.
             return np.full_like(vector, np.nan)
         result = np.empty_like(vector)
-        result[:size] = self._absorbed(rates, orbitals).ravel()
-        result[size] = evaluation.phase_rate - 1j * self._constant
+        offset = self._complete(time, orbitals, rates, result[:size])
+        result[size] = evaluation.phase_rate - 1j * offset
         result[size + 1 :] = evaluation.rates
         return result
 
@@ -114,24 +137,31 @@ class EquationsOfMotion:
             moved = orbitals.acted_on(lambda rows: split.apply_function(factors, rows))
         return np.concatenate((moved.ravel(), vector[self._size :]))
 
+    def linear_part(self, vector: Array) -> LinearPart:
+        return self._linear_parts(self._orbitals(vector))
+
     def hold(self, time: float, vector: Array) -> HeldEquations:
-        integrals = self.hamiltonian.integrals(time, self._orbitals(vector))
+        held = self._orbitals(vector)
+        integrals = self.hamiltonian.integrals(time, held)
         coupling = self._couple(time, integrals, vector[self._size + 1 :])
+        unused = np.zeros(self._size, complex)
+        offset = self._complete(time, held, unused.reshape(self._shape), unused)
 
         def orbital_rate(time: float, part: Array) -> Array:
-            orbitals = self._orbitals(part)
+            orbitals, result = self._orbitals(part), np.empty_like(part)
             rates = coupling.orbital_rates(time, self.hamiltonian.integrals(time, orbitals))
-            return self._absorbed(rates, orbitals).ravel()
+            self._complete(time, orbitals, rates, result)
+            return result
 
         def amplitude_rate(time: float, part: Array) -> Array:
             evaluation = self.ansatz.evaluate(coupling.integrals, part[1:])
-            return np.append(evaluation.phase_rate - 1j * self._constant, evaluation.rates)
+            return np.append(evaluation.phase_rate - 1j * offset, evaluation.rates)
 
-        linear = self._linear_operator(coupling.integrals)
+        linear = self._amplitude_hamiltonian(coupling.integrals, offset.real)
         return HeldEquations(self._size, orbital_rate, amplitude_rate, linear)
 
-    def _linear_operator(self, integrals: Integrals) -> Operator | None:
+    def _amplitude_hamiltonian(self, integrals: Integrals, offset: float) -> Operator | None:
         if not isinstance(self.ansatz, LinearAmplitudes):
             return None
         apply = self.ansatz.hamiltonian(integrals)
-        return lambda amplitudes: apply(amplitudes) + self._constant * amplitudes
+        return lambda amplitudes: apply(amplitudes) + offset * amplitudes

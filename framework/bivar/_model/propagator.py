@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple, Protocol
 
 import attrs
@@ -27,6 +27,24 @@ class HeldEquations(NamedTuple):
     """If not None, the amplitude part is [θ, C] with i d(e^θ C)/dt = H e^θ C, and this is H."""
 
 
+class LinearPart(Protocol):
+    """The stiff linear part L of the rate, on flat vectors like the state's.
+
+    It is −iK on the orbitals that follow h, with frozen ones projected out, and zero on the rest.
+    """
+
+    def apply(self, vector: Array) -> Array:
+        """L v, as a new array."""
+
+    def phi(self, duration: float, terms: Mapping[int, Array]) -> Array:
+        """Σ_k φ_k(duration L) terms[k] as a new array, for k from 0 to 4.
+
+        φ_0(z) = exp(z) and φ_{k+1}(z) = (φ_k(z) − 1/k!) / z. A few recent durations are cheaper
+        than a new one. Banded solves give exp(z) to fifth order or better, and damp what is too
+        fast for that.
+        """
+
+
 class Equations(Protocol):
     """dy/dt = rate(t, y), for a flat complex vector y. The rate is not complex-analytic in y."""
 
@@ -38,6 +56,9 @@ class Equations(Protocol):
 
     def rate_without_drift(self, time: float, vector: Array) -> Array:
         """dy/dt under H − K. Needs "split"."""
+
+    def linear_part(self, vector: Array) -> LinearPart:
+        """L, for a step that starts at this vector. Needs "linear_part"."""
 
     def hold(self, time: float, vector: Array) -> HeldEquations:
         """The equations with constant integrals, density matrices and mean fields."""

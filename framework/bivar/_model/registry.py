@@ -1,6 +1,7 @@
 """Finding plugins. Names come from package metadata; only a selected entry is imported."""
 
 import functools
+import logging
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -14,6 +15,19 @@ from bivar._model.basis import Basis
 from bivar._model.propagator import Propagator
 
 KINDS: dict[str, type] = {"ansatz": Ansatz, "basis": Basis, "propagator": Propagator}
+"""The kinds of which a run has one each. Observables, the fourth kind, go by `plugin_class`."""
+
+_RESERVED = {
+    "ansatz": "hn-tdcc mctdhf oatdcc oatdccd tdccd tdccsd tdhf",
+    "basis": "fcidump fft-grid gaussian matrices spin-product",
+    "propagator": "adaptive cmf gauss rk4 splitting",
+    "observable": (
+        "acceleration autocorrelation bra density dipole energy field imaginary_density "
+        "ionisation ket natural_occupations norm one_body_density phase position "
+        "reference_weight spin_squared two_body_density velocity"
+    ),
+}
+"""Names that were never free. Any other built-in gives way to a package that uses its name."""
 
 hookimpl = pluggy.HookimplMarker("bivar")
 _hookspec = pluggy.HookspecMarker("bivar")
@@ -32,17 +46,32 @@ class _Hooks:
     def bivar_propagator(self) -> type[Propagator] | None:
         """The class behind an entry point of the group `bivar.propagator`."""
 
+    @_hookspec(firstresult=True)
+    def bivar_observable(self) -> type | None:
+        """The class behind an entry point of the group `bivar.observable`."""
+
 
 @functools.cache
 def _entry_points() -> Any:
     return metadata.entry_points()
 
 
-def installed(kind: str) -> dict[str, list[metadata.EntryPoint]]:
-    """The entry points that claim each name, without importing any."""
+def _claims(kind: str) -> dict[str, list[metadata.EntryPoint]]:
     found: dict[str, list[metadata.EntryPoint]] = {}
     for entry in _entry_points().select(group=f"bivar.{kind}"):
         found.setdefault(entry.name.lower(), []).append(entry)
+    return found
+
+
+def is_built_in(entry: metadata.EntryPoint) -> bool:
+    return entry.dist is not None and entry.dist.name == "bivar"
+
+
+def installed(kind: str) -> dict[str, list[metadata.EntryPoint]]:
+    """The entry points that claim each name, but for built-ins that give way. None is imported."""
+    found = _claims(kind)
+    for name in found.keys() - _RESERVED[kind].split():
+        found[name] = [entry for entry in found[name] if not is_built_in(entry)] or found[name]
     return dict(sorted(found.items()))
 
 
@@ -51,8 +80,16 @@ def origin(entry: metadata.EntryPoint) -> str:
 
 
 def component_class(kind: str, name: Any) -> type:
-    """The class with this name. A class of the right kind stands for itself."""
-    if isinstance(name, type) and issubclass(name, KINDS[kind]):
+    """The ansatz, basis or propagator class with this name. Such a class stands for itself."""
+    return plugin_class(kind, KINDS[kind], name)
+
+
+def plugin_class(kind: str, base: type, name: Any, *, quiet: bool = False) -> type:
+    """The subclass of `base` that has this name in the group `bivar.<kind>`, or an InputError.
+
+    If it takes the place of a built-in, a notice says so once, unless `quiet`.
+    """
+    if isinstance(name, type) and issubclass(name, base):
         return name
     if not isinstance(name, str):
         raise options.expected(f"the name of a {kind}", name)
@@ -63,21 +100,33 @@ def component_class(kind: str, name: Any) -> type:
     if len(entries) > 1:
         claims = " and ".join(map(origin, entries))
         raise InputError(f"the {kind} '{name}' is claimed by {claims}. Uninstall all but one.")
+    (entry,) = entries
+    if not quiet and len(_claims(kind)[entry.name.lower()]) > 1:
+        _announce_replacement(kind, entry.name, origin(entry))
     try:
-        return _load(kind, entries[0])
+        return _load(kind, base, entry)
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"the {kind} '{name}' from {origin(entries[0])} failed to load: "
+            f"the {kind} '{name}' from {origin(entry)} failed to load: "
             f"{type(error).__name__}: {error}. Repair or reinstall that package."
         ) from error
 
 
-def _load(kind: str, entry: metadata.EntryPoint) -> type:
+@functools.cache
+def _announce_replacement(kind: str, name: str, package: str) -> None:
+    logging.getLogger("bivar").warning(
+        "The %s '%s' is the one from %s. bivar has its own of that name: to use it, rename or "
+        "uninstall the other.",
+        *(kind, name, package),
+    )
+
+
+def _load(kind: str, base: type, entry: metadata.EntryPoint) -> type:
     manager = pluggy.PluginManager("bivar")
     manager.add_hookspecs(_Hooks)
     manager.register(entry.load())
     cls = getattr(manager.hook, f"bivar_{kind}")()
-    if not (isinstance(cls, type) and issubclass(cls, KINDS[kind])):
+    if not (isinstance(cls, type) and issubclass(cls, base)):
         raise TypeError(f"{entry.value} needs a hook bivar_{kind}() that returns a {kind} class")
     if getattr(cls, "name", None) != entry.name:
         raise TypeError(f"{cls.__name__}.name must be '{entry.name}', like its entry point")
@@ -89,7 +138,7 @@ def working_classes(kind: str) -> dict[str, type]:
     classes = {}
     for name in installed(kind):
         try:
-            classes[name] = component_class(kind, name)
+            classes[name] = plugin_class(kind, KINDS[kind], name, quiet=True)
         except InputError:
             continue
     return classes
@@ -99,7 +148,7 @@ def installed_name(kind: str, cls: type) -> str | None:
     """The name by which another process would find this class, if there is one."""
     name = getattr(cls, "name", None)
     try:
-        return name if component_class(kind, name) is cls else None
+        return name if plugin_class(kind, KINDS[kind], name, quiet=True) is cls else None
     except InputError:
         return None
 

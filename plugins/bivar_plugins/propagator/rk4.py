@@ -13,14 +13,14 @@ RK4_LIMIT = 2 * math.sqrt(2)
 
 def rk4_step(rate: Rate, time: float, vector: Array, dt: float) -> Array:
     first = rate(time, vector)
-    second = rate(time + dt / 2, _plus(vector, dt / 2, first))
-    third = rate(time + dt / 2, _plus(vector, dt / 2, second))
-    fourth = rate(time + dt, _plus(vector, dt, third))
-    return _plus(_plus(vector, dt / 6, first + fourth), dt / 3, second + third)
+    second = rate(time + dt / 2, plus_multiple(vector, dt / 2, first))
+    third = rate(time + dt / 2, plus_multiple(vector, dt / 2, second))
+    fourth = rate(time + dt, plus_multiple(vector, dt, third))
+    return plus_multiple(plus_multiple(vector, dt / 6, first + fourth), dt / 3, second + third)
 
 
 @compiled
-def _plus(vector: Array, factor: float, change: Array) -> Array:
+def plus_multiple(vector: Array, factor: float, change: Array) -> Array:
     """`vector + factor * change` in one pass."""
     result = np.empty_like(vector)
     for n in range(len(vector)):

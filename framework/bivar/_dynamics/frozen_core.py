@@ -1,0 +1,88 @@
+"""Frozen orbitals: how the velocity gauge carries them, and how operators keep clear of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bivar._base.arrays import Array, Operator
+from bivar._base.long_rows import add_products, overlaps
+from bivar._model.state import Orbitals
+
+
+def add_gauge_motion(rates: Array, orbitals: Orbitals, generator: Operator) -> complex:
+    """Add φ̇_c = iE·r φ_c to a stack of rates, for the frozen orbitals c and `generator` = iE·r.
+
+    The other orbitals gain Σ_c φ_c ⟨φ̃_c|iE·r|φ_p⟩, which keeps them orthogonal to the core, and
+    bras do likewise. Returns ⟨E·r⟩ of the core's electrons: the energy by which the state's phase
+    makes up for that of the core's orbitals.
+    """
+    layout, energy = orbitals.layout, 0j
+    moved = Orbitals(layout, orbitals.acted_on(generator))
+    sides = [(orbitals.ket, moved.bra), (orbitals.bra, moved.ket)]
+    for index, rows in enumerate(layout.rows):
+        core = slice(rows.start, rows.start + layout.frozen)
+        rest = slice(core.stop, rows.stop)
+        rates[:, core] += moved.stack[:, core]
+        for target, (own, dual_rates) in zip(rates, sides, strict=False):
+            leak = overlaps(own[rest], dual_rates[core]) * layout.same_label[rest, core]
+            add_products(target[rest], [(-leak, own[core])])
+        turning = np.dot(orbitals.bra[core].ravel(), moved.ket[core].ravel())
+        energy += -1j * layout.spin_sets.count(index) * turning
+    return energy
+
+
+class _Block(NamedTuple):
+    """The core of one set, on the side of the kets or of the bras."""
+
+    side: int
+    rows: slice
+    own: Array
+    dual: Array
+    """Rows with dual[c] · own[d] = δ_cd."""
+    allowed: Array
+    """True at [row, c] where the labels agree."""
+
+    def components(self, stack: Array) -> Array:
+        """⟨φ̃_c|row⟩ at [row, c]."""
+        return overlaps(stack[self.side, self.rows], self.dual) * self.allowed
+
+
+class Core:
+    """Q = 1 − Σ_c |φ_c⟩⟨φ̃_c| on stacks [side, row, :] in which bras are conjugated into kets."""
+
+    def __init__(self, orbitals: Orbitals) -> None:
+        layout = orbitals.layout
+        self._count, self._blocks = layout.frozen, []
+        for rows in layout.rows:
+            core = slice(rows.start, rows.start + layout.frozen)
+            ket, bra = orbitals.ket[core], orbitals.bra[core]
+            allowed = layout.same_label[rows, core]
+            sides = [(ket, bra), (bra.conj(), ket.conj())][: len(orbitals.stack)]
+            for side, (own, dual) in enumerate(sides):
+                exact = np.linalg.inv(overlaps(dual, own) * allowed[: self._count]) @ dual
+                self._blocks.append(_Block(side, rows, own, exact, allowed))
+
+    def project(self, stack: Array) -> Array:
+        """Apply Q in place, clear the frozen rows, and return the stack."""
+        for block in self._blocks:
+            target = stack[block.side, block.rows]
+            add_products(target, [(-block.components(stack), block.own)])
+            target[: self._count] = 0
+        return stack
+
+    def solve(self, resolvent: Operator, stack: Array) -> Array:
+        """Q (QKQ − s)⁻¹ Q on a stack, which is overwritten, given G = (K − s)⁻¹.
+
+        That is G − GΦ (Φ̃GΦ)⁻¹ Φ̃G for the core Φ. The frozen rows have nothing to solve, so they
+        carry Φ through the same call of G.
+        """
+        count = self._count
+        for block in self._blocks:
+            stack[block.side, block.rows][:count] = block.own
+        result = resolvent(stack)
+        for block in self._blocks:
+            target, components = result[block.side, block.rows], block.components(result)
+            weights = components[count:] @ np.linalg.inv(components[:count])
+            add_products(target[count:], [(-weights, target[:count])])
+            target[:count] = 0
+        return result
