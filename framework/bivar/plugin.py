@@ -17,7 +17,15 @@ from bivar._base.text import TextFile
 from bivar._base.threads import map_in_threads, thread_count
 from bivar._interaction.small_mesh import local_mean_fields
 from bivar._interaction.tensor import InteractionTensor
-from bivar._model.ansatz import Adopts, Ansatz, Embeds, Expands, LinearAmplitudes, Overlaps
+from bivar._model.ansatz import (
+    Adopts,
+    Ansatz,
+    Diagnoses,
+    Embeds,
+    Expands,
+    LinearAmplitudes,
+    Overlaps,
+)
 from bivar._model.basis import Basis, Mesh, RealSpace, Split, Stiff
 from bivar._model.densities import BlockDensity, CompactDensity, Ladder
 from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
@@ -38,6 +46,7 @@ __all__ = [
     "CalculationError",
     "CompactDensity",
     "DensityView",
+    "Diagnoses",
     "Embeds",
     "Equations",
     "Evaluation",

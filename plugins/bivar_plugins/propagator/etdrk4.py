@@ -14,9 +14,9 @@ from collections.abc import Callable
 
 import attrs
 
-from bivar.plugin import Array, Equations, Propagator, Rate, Step, hookimpl, options
+from bivar.plugin import Array, Equations, Propagator, Step, hookimpl, options
 from bivar_plugins.propagator.control import controlled_step, length
-from bivar_plugins.propagator.rk4 import RK4_LIMIT, plus_multiple
+from bivar_plugins.propagator.rk4 import plus_multiple
 
 _HALVING_GAIN = 3.0
 """The difference over the halves' error: 15 at fourth order, 3 if stiffness lowers that to 2."""
