@@ -12,7 +12,7 @@ import attrs
 
 from bivar._base import options
 from bivar._base.errors import InputError
-from bivar._files import format as file_format
+from bivar._files import reading
 from bivar._files.result import open_result
 from bivar._input import toml
 from bivar._input.overrides import overridden
@@ -43,15 +43,15 @@ def _writing(path: Path, *sources: Path) -> Iterator[None]:
 
 
 def _summary(path: Path, began: float) -> None:
-    with file_format.opened(path) as file:
-        header, energy = file_format.read_header(file), file["energy"][...].real
+    with reading.opened(path) as file:
+        header, energy = reading.read_header(file), file["energy"][...].real
         names = [header.input[kind]["name"] for kind in registry.KINDS if kind in header.input]
         print(f"Finished {' + '.join(names)} in {duration(time.monotonic() - began)}")
         print(f"  Samples   {len(energy)}, to t = {file['time'][-1]:g}")
         print(f"  Energy    {energy[0]:.10f} at the start", end="")
         print(f", {energy[-1]:.10f} at the end" if len(energy) > 1 else "")
         print(f"  Norm      {file['norm'][-1].real:.10f}")
-        checkpoint = file_format.read_checkpoint(file)
+        checkpoint = reading.read_checkpoint(file)
         if checkpoint is not None and (kinds := checkpoint.watch["warnings"]):
             print(f"  Warnings  {', '.join(kinds)} (stored in the result)")
     print(f"Wrote {path}")

@@ -1,7 +1,6 @@
-"""Making sure that one process at a time writes a file."""
+"""Advisory locks: one process at a time writes a result, and its readers can be seen."""
 
 import contextlib
-import fcntl
 import logging
 import os
 from collections.abc import Iterator
@@ -15,24 +14,46 @@ def beside(path: Path, suffix: str) -> Path:
     return path.with_name(f".{path.name}.{suffix}")
 
 
-def _lock(path: Path) -> int:
+def lock(descriptor: int, operation: str) -> bool:
+    """Apply LOCK_EX, LOCK_SH or LOCK_UN without waiting. Return whether there are locks here.
+
+    Raises BlockingIOError if another holds one. For LOCK_EX, NFS needs the file open for writing.
+    """
+    try:
+        import fcntl
+
+        fcntl.flock(descriptor, getattr(fcntl, operation) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+def announce_reader(descriptor: int) -> None:
+    """Take a shared lock, as HDF5 does, so that a run leaves this copy of its file alone."""
+    with contextlib.suppress(BlockingIOError):
+        lock(descriptor, "LOCK_SH")
+
+
+def _locked(path: Path) -> int:
     """An open, locked descriptor of the file that is at `path` now."""
     while True:
         descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not lock(descriptor, "LOCK_EX"):
+                logging.getLogger("bivar").warning(
+                    "Warning: this file system has no locks. Let no other run write the same "
+                    "result."
+                )
+                return descriptor
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
-        except BlockingIOError:
-            os.close(descriptor)
-            raise
         except FileNotFoundError:  # Its last holder has just removed it.
             pass
         except OSError:
-            logging.getLogger("bivar").warning(
-                "Warning: this file system has no locks. Let no other run write the same result."
-            )
-            return descriptor
+            os.close(descriptor)
+            raise
         os.close(descriptor)
 
 
@@ -42,7 +63,7 @@ def claimed(path: Path) -> Iterator[None]:
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"cannot write '{path}': name a file in a folder that exists.")
     try:
-        descriptor = _lock(beside(path, "lock"))
+        descriptor = _locked(beside(path, "lock"))
     except BlockingIOError:
         raise InputError(
             f"another process is writing '{path}'. Wait for it, or choose another output."
@@ -55,15 +76,9 @@ def claimed(path: Path) -> Iterator[None]:
         yield
     finally:
         for suffix in ("spare", "old", "lock"):
-            beside(path, suffix).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                beside(path, suffix).unlink()
         os.close(descriptor)
-
-
-def has_readers(path: Path) -> bool:
-    """Whether someone may have the file open through HDF5, which takes a shared lock."""
-    try:
-        with path.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        return True
-    return False
+        if os.name == "nt":  # There an open file cannot be removed.
+            with contextlib.suppress(OSError):
+                beside(path, "lock").unlink()

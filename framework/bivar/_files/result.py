@@ -6,25 +6,35 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import InputError, unknown
-from bivar._files import format as file_format
-from bivar._files.format import Checkpoint, Header
-from bivar._files.locks import claimed
-from bivar._files.store import FileStore, MemoryStore
+from bivar._files import reading
+from bivar._files.deferred import Arrays
+from bivar._files.format import CARRIED, FINE, Checkpoint, FinalArray, Header
+from bivar._files.locks import claimed, lock
+from bivar._files.store import FileStore, MemoryStore, columns
 from bivar._model.state import State
 
 
 class Result(Mapping[str, Array]):
-    """The samples of a run. `result.energy` is `result["energy"]`, with time as the first axis."""
+    """The samples of a run. `result.energy` is `result["energy"]`, with time as the first axis.
+
+    docs/results.md gives each dataset's shape. A large one is read from its file when first used.
+    """
 
     def __init__(
-        self, data: Mapping[str, Array], header: Header, checkpoint: Checkpoint | None, status: str
+        self,
+        data: Mapping[str, Array],
+        header: Header,
+        checkpoint: Checkpoint | None,
+        status: str,
+        fine: Mapping[str, Array] | None = None,
     ) -> None:
-        self._data = dict(data)
+        self._data, self._fine = (
+            series if isinstance(series, Arrays) else Arrays(series or {})
+            for series in (data, fine)
+        )
         self._header = header
         self._checkpoint = checkpoint
         self._status = status
@@ -41,6 +51,9 @@ class Result(Mapping[str, Array]):
             return self[name]
         except KeyError as error:
             raise AttributeError(*error.args) from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._data
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._data)
@@ -86,14 +99,23 @@ class Result(Mapping[str, Array]):
             raise InputError("this run has no state yet. Finish it with `bivar resume`.")
         return self._checkpoint.state
 
+    @property
+    def fine_samples(self) -> Mapping[str, Array]:
+        """The signal for spectra at [sample, ...], with its own, finer `time`. It may be empty."""
+        return self._fine
+
+    @property
+    def final_arrays(self) -> dict[str, FinalArray]:
+        """Quantities of the whole run, each with `values` and with `axes` in index order."""
+        return dict(self._checkpoint.final) if self._checkpoint else {}
+
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write a result file, as `Simulation.run(path)` would have."""
+        """Write a result file, as `Simulation.run(path)` would have. `force` replaces one."""
         target = Path(path).resolve()
         with claimed(target):
             refuse_to_replace(target, force=force)
             store = FileStore(self._header, target, continues=False)
-            for values in zip(*self._data.values(), strict=True):
-                store.add(dict(zip(self._data, values, strict=True)))
+            store.add_all(self._data.sources, self._fine.sources)
             store.commit(self._checkpoint, self.status)
 
     def __repr__(self) -> str:
@@ -107,7 +129,11 @@ class Result(Mapping[str, Array]):
         if "time" in self:
             lines.append(f"  {len(self.time)} sample(s), t = 0 to {self.time[-1]:g}")
             lines.append(f"  final energy {self.energy[-1].real:.10f}")
-        lines += [f"  {name:<20} {array.shape}" for name, array in self._data.items()]
+        lines += [f"  {name:<20} {array.shape}" for name, array in self._data.sources.items()]
+        if self._fine:
+            lines.append(f"  {'fine_samples':<20} {self._fine!r}")
+        if self.final_arrays:
+            lines.append(f"  {'final_arrays':<20} {', '.join(self.final_arrays)}")
         return "\n".join([*lines, *(f"  {warning}" for warning in self.warnings)])
 
 
@@ -122,21 +148,31 @@ def records(result: Result) -> tuple[Header, Checkpoint | None]:
 
 
 def in_memory(store: MemoryStore) -> Result:
-    names = store.rows[0] if store.rows else ()
-    data = {name: np.array([row[name] for row in store.rows]) for name in names}
-    return Result(data, store.header, store.checkpoint, store.status)
+    data, fine = columns(store.rows), columns(store.fine_rows)
+    return Result(data, store.header, store.checkpoint, store.status, fine)
 
 
 def read_result(path: str | os.PathLike[str], rows: slice) -> Result:
-    with file_format.opened(path) as file:
-        data = {name: file[name][rows] for name in file_format.sample_names(file)}
-        header, checkpoint = file_format.read_header(file), file_format.read_checkpoint(file)
+    """A result with only these rows of its samples, and without fine samples or carried arrays."""
+    with reading.opened(path) as file:
+        data = {name: file[name][rows] for name in reading.sample_names(file)}
+        header, checkpoint = reading.read_header(file), reading.read_checkpoint(file, {})
         return Result(data, header, checkpoint, file.attrs["status"])
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result file, finished or not."""
-    return read_result(path, slice(None))
+    """Read the result file at `path`, finished or not. Raises InputError for any other file."""
+    with reading.open_raw(path) as raw, reading.as_result(raw, path) as file:
+        status, fine, carried = file.attrs["status"], file.get(FINE, {}), file.get(CARRIED, {})
+        if status != "running":  # No run will write to it, and a lock would keep h5py out.
+            lock(raw.fileno(), "LOCK_UN")
+        return Result(
+            Arrays.of_file(raw, file, reading.sample_names(file)),
+            reading.read_header(file),
+            reading.read_checkpoint(file, Arrays.of_file(raw, carried, carried)),
+            status,
+            Arrays.of_file(raw, fine, reading.sample_names(fine)),
+        )
 
 
 def refuse_to_replace(path: Path, *, force: bool) -> None:

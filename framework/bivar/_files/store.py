@@ -1,139 +1,127 @@
-"""Where samples and checkpoints go: memory, or a file that no crash can damage.
-
-HDF5 cannot survive a kill during a write, so the result file is never written to. A hidden spare
-copy is brought up to date, flushed to disk, and renamed over the result. The replaced file becomes
-the next spare, so a checkpoint costs only its new rows.
-"""
+"""Where samples and checkpoints go: memory, or a file."""
 
 import contextlib
-import io
-import os
-import shutil
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from bivar._base.arrays import Array
 from bivar._base.errors import CalculationError
-from bivar._files import format as file_format
-from bivar._files.format import Checkpoint, Header, Row
-from bivar._files.locks import beside, has_readers
+from bivar._files import writing
+from bivar._files.format import FINE, SERIES, Checkpoint, Header, Row
+from bivar._files.spare import Spare
 
-_BUFFER_BYTES = 4_000_000
+_BYTES_PER_ARRAY = 150
+_SLOW_COPY_SECONDS, _WORK_PER_COPY = 0.1, 20
 
 
 class StorageError(CalculationError):
     """The result could not be written."""
 
 
+def columns(rows: Sequence[Row]) -> dict[str, Array]:
+    """For each name, its values at [sample, ...]."""
+    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+
+
 class MemoryStore:
+    """Keeps everything, for a run without a file."""
+
+    full = False
+    """A store never needs a checkpoint to free memory."""
+    takes_fine = True
+    """False if the run began without a fine series, which would now lack its start."""
+
     def __init__(self, header: Header) -> None:
         self.header = header
         self.rows: list[Row] = []
+        self.fine_rows: list[Row] = []
         self.status = "preparing"
         self.checkpoint: Checkpoint | None = None
 
-    @property
-    def full(self) -> bool:
-        """Whether a checkpoint is needed to free memory."""
-        return False
-
     def add(self, row: Row) -> None:
+        """Append a sample."""
         self.rows.append(row)
 
+    def add_fine(self, row: Row) -> None:
+        """Append a sample to the fine series, which has its own `time`."""
+        self.fine_rows.append(row)
+
     def commit(self, checkpoint: Checkpoint | None, status: str) -> None:
+        """Make the samples so far last, except fine ones that are later than the checkpoint."""
+        while checkpoint and self.fine_rows and self.fine_rows[-1]["time"] > checkpoint.time:
+            self.fine_rows.pop()
         self.checkpoint, self.status = checkpoint, status
-
-
-class _PatientFile(io.FileIO):
-    """Keeps a failed write to itself: HDF5 can crash the process when it meets one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data).cast("B")
-        length = len(rest)
-        try:
-            while rest and self.failure is None:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = error
-        return length
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = error
-            return 0
 
 
 class FileStore(MemoryStore):
     """Use within `claimed(path)`. With `continues`, the file at `path` is extended."""
 
-    def __init__(self, header: Header, path: Path, *, continues: bool) -> None:
+    def __init__(
+        self, header: Header, path: Path, *, continues: bool, takes_fine: bool = True
+    ) -> None:
         super().__init__(header)
-        self.path = path
-        self._ours = continues
-        self._spare = beside(path, "spare")
-        self._spare_lacks: list[Row] | None = None  # None: there is no usable spare.
-        self._bytes = 0
-
-    @property
-    def full(self) -> bool:
-        return self._bytes > _BUFFER_BYTES
+        self.path, self.takes_fine = path, takes_fine
+        self._spare = Spare(path, continues=continues)
+        self._bytes, self._pause_until = 0, 0.0
 
     def add(self, row: Row) -> None:
         super().add(row)
-        self._bytes += sum(value.nbytes + 150 for value in row.values())
+        self._count(row)
+
+    def add_fine(self, row: Row) -> None:
+        if self.takes_fine:
+            super().add_fine(row)
+            self._count(row)
+
+    def add_all(self, *series: Mapping[str, Any]) -> None:
+        """Write the samples and the fine samples of a whole run, each by name at [sample, ...]."""
+        with self._writing(), self._flushed() as file:
+            for name, data in zip(SERIES, series, strict=True):
+                writing.copy_samples(file, self.header, name, data)
+
+    def _count(self, row: Row) -> None:
+        self._bytes += sum(value.nbytes + _BYTES_PER_ARRAY for value in row.values())
+        if self._bytes > writing.BLOCK_BYTES:
+            with self._writing(), self._flushed():
+                pass
 
     def commit(self, checkpoint: Checkpoint | None, status: str) -> None:
+        """Where each checkpoint copies the file, some are skipped, to keep that cost near 5%."""
+        if status == "running" and time.monotonic() < self._pause_until:
+            return
+        with self._writing():
+            with self._flushed() as file:
+                writing.write_header(file, self.header, status)
+                if checkpoint is not None:
+                    writing.write_checkpoint(file, checkpoint)
+            self._spare.publish(recycle=status == "running")
+        if self._spare.copy_seconds > _SLOW_COPY_SECONDS:
+            self._pause_until = time.monotonic() + _WORK_PER_COPY * self._spare.copy_seconds
+        super().commit(checkpoint, status)
+
+    @contextlib.contextmanager
+    def _flushed(self) -> Iterator[h5py.File]:
+        """The spare, with the rows that were waiting in memory."""
+        with self._spare.opened(self.header) as file:
+            if self.rows:
+                writing.append(file, self.header, columns(self.rows))
+            if self.fine_rows:
+                writing.append(file.require_group(FINE), self.header, columns(self.fine_rows))
+            self.rows, self.fine_rows, self._bytes = [], [], 0
+            yield file
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            self._update_spare(checkpoint, status)
-            recycled = self._publish(keep_old=status == "running")
+            yield
         except OSError as error:
-            last = "holds its last good checkpoint" if self._ours else "is as it was"
+            last = "holds its last good checkpoint" if self._spare.continues else "is as it was"
             raise StorageError(
                 f"cannot write '{self.path}': {error.strerror or error}. The file {last}. Free "
                 "disk space for twice its size, then run `bivar resume` on it or start again."
             ) from None
-        self._spare_lacks = self.rows if recycled else None
-        self._ours, self.rows, self._bytes = True, [], 0
-        super().commit(checkpoint, status)
-
-    def _update_spare(self, checkpoint: Checkpoint | None, status: str) -> None:
-        if self._spare_lacks is None or has_readers(self._spare):
-            self._spare.unlink(missing_ok=True)
-            self._spare_lacks = []
-            if self._ours:
-                shutil.copyfile(self.path, self._spare)
-        with _PatientFile(self._spare, "r+" if self._ours else "w+") as raw:
-            try:
-                with h5py.File(raw, "r+" if self._ours else "w") as file:
-                    file_format.write_header(file, self.header, status)
-                    file_format.append_rows(file, self.header, [*self._spare_lacks, *self.rows])
-                    if checkpoint is not None:
-                        file_format.write_checkpoint(file, checkpoint)
-            finally:
-                if raw.failure is not None:
-                    raise raw.failure
-            os.fsync(raw.fileno())
-
-    def _publish(self, *, keep_old: bool) -> bool:
-        """Rename the spare over the result. Return whether the old result is now the spare."""
-        old = beside(self.path, "old")
-        old.unlink(missing_ok=True)
-        if keep_old and self._ours and self.path.stat().st_nlink == 1:
-            with contextlib.suppress(OSError):  # Without hard links, each checkpoint copies.
-                os.link(self.path, old)
-        os.replace(self._spare, self.path)
-        with contextlib.suppress(OSError):  # Not every system can flush a folder.
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
-        if not old.exists():
-            return False
-        os.replace(old, self._spare)
-        return True

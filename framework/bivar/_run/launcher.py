@@ -12,7 +12,7 @@ import numpy as np
 
 from bivar._base import options
 from bivar._base.errors import BivarError, InputError
-from bivar._files import format as file_format
+from bivar._files import reading
 from bivar._files.format import Checkpoint, Header
 from bivar._files.locks import claimed
 from bivar._files.result import read_result, refuse_to_replace
@@ -116,11 +116,11 @@ class Launcher:
         ground: State | None = None,
     ) -> None:
         """Go on from the last checkpoint. `description` supplies any Python objects."""
-        with file_format.opened(path):  # Refuse a missing file before leaving a lock beside it.
+        with reading.opened(path):  # Refuse a missing file before leaving a lock beside it.
             pass
         with claimed(path):
-            with file_format.opened(path) as file:
-                header, start = file_format.read_header(file), file_format.read_checkpoint(file)
+            with reading.opened(path) as file:
+                header, start = reading.read_header(file), reading.read_checkpoint(file)
             description = _continued(header, description, t_final, started=start is not None)
             checked = CheckedRun(description, start.state.layout if start else None)
             new = header_of(checked)
@@ -138,7 +138,9 @@ class Launcher:
                     raise InputError(
                         f"the run has already reached t = {start.time:g}. Give a later t_final."
                     )
-            self.in_store(checked, FileStore(new, path, continues=True), start, ground)
+            takes_fine = start is None or not start.samples or start.fine_samples > 0
+            store = FileStore(new, path, continues=True, takes_fine=takes_fine)
+            self.in_store(checked, store, start, ground)
 
 
 def _continued(
