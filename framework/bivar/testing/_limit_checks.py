@@ -79,7 +79,7 @@ def _equals(name: str, electrons: tuple[int, int], orbitals: int) -> Callable[[A
 
 
 def _full_rank(ansatz: Ansatz) -> None:
-    highest = registry.shared_options(type(ansatz), {"rank": 4})
+    highest = registry.shared_options(type(ansatz), {"rank": 4, "excitations": (1, 2, 3, 4)})
     _equals("mctdhf", (2, 2), 4)(
         options.build(type(ansatz), options.options_of(ansatz) | highest, "ansatz")
     )
@@ -105,6 +105,9 @@ _LIMITS: dict[str, Callable[[Ansatz], None]] = {
     "free-motion": _free_motion,
     "tdhf-limit": _equals("tdhf", (2, 2), 2),
     "two-electrons": _equals("mctdhf", (1, 1), 3),
+    "three-electrons": _equals("mctdhf", (2, 1), 4),
+    "exact-pair": _equals("mctdhf", (1, 1), 7),
+    "exact-triple": _equals("mctdhf", (2, 1), 7),
     "two-virtuals": _equals("mctdhf", (2, 2), 3),
     "full-rank": _full_rank,
     "size-consistency": _size_consistency,
