@@ -1,9 +1,7 @@
 """Watching a run for signs that its numbers have stopped meaning anything."""
 
 import logging
-import math
 from collections.abc import Mapping
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,10 @@ import numpy as np
 from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.fields import is_on
-from bivar._model.motion import Fixed, Variational
-from bivar._observe.snapshot import Snapshot, density_by_set
+from bivar._model.motion import Fixed
+from bivar._model.observable import Warns
+from bivar._observe.breakdown import breakdown_warnings
+from bivar._observe.snapshot import Snapshot
 
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
 
@@ -23,9 +23,6 @@ EMPTY_ORBITALS = (
 OVERLAP_WARNING, OVERLAP_STOP = 1e-4, 0.05
 DRIFT_WARNING, DRIFT_STOP = 1e-4, 0.5
 """In hartree, or in tenths of the energy where that is more."""
-LARGE_AMPLITUDE = 20.0
-SMALL_WEIGHT = 0.2
-GAP_SHRINKAGE, SMALL_GAP = 0.02, 1e-7
 EDGE_ELECTRONS = 1e-3
 
 
@@ -53,8 +50,11 @@ class Watch:
                 self._energy(now)
         if now.time == 0:
             self._gauge(now)
-        self._amplitudes(now, row)
-        self._p_space(now)
+        found = breakdown_warnings(now, row, self.memory)
+        if isinstance(now.ansatz, Warns):
+            found |= now.ansatz.warnings(now)
+        for kind, message in found.items():
+            self.warn(kind, now.time, message)
 
     def _judge(
         self, kind: str, now: Snapshot, error: float, limits: tuple[float, float], what: str
@@ -115,33 +115,4 @@ class Watch:
                 now.time,
                 f"{count:.1e} electrons are at the edge of the box, and will wrap around. "
                 "Enlarge basis.box, or add basis.absorber.",
-            )
-
-    def _amplitudes(self, now: Snapshot, row: Row) -> None:
-        remedy = "Compare with mctdhf, or let the orbitals adapt (oatdccd) if they are fixed."
-        if (largest := np.abs(now.state.amplitudes).max(initial=0)) > LARGE_AMPLITUDE:
-            self.warn("amplitudes", now.time, f"an amplitude has grown to {largest:.0f}. {remedy}")
-        weight = complex(row["reference_weight"]).real if "reference_weight" in row else 1
-        if weight < SMALL_WEIGHT and "reference_weight" in now.ansatz.observables:
-            message = f"the reference determinant's weight has fallen to {weight:.2g}. {remedy}"
-            self.warn("reference", now.time, message)
-
-    def _p_space(self, now: Snapshot) -> None:
-        layout = now.state.layout
-        motion, gap = now.ansatz.motion(layout), math.inf
-        if not isinstance(motion, Variational):
-            return
-        for gamma, groups in zip(density_by_set(now), motion.groups(layout), strict=True):
-            values = [np.linalg.eigvals(gamma[g, g]) for g in groups] if len(groups) > 1 else []
-            for first, second in combinations(values, 2):
-                gap = min(gap, float(np.abs(first[:, None] - second).min()))
-        if gap == math.inf:
-            return
-        if gap < max(GAP_SHRINKAGE * self.memory.setdefault("gap", gap), SMALL_GAP):
-            self.warn(
-                "p-space",
-                now.time,
-                f"occupations in two groups of orbitals are within {gap:.1e}, so the P-space "
-                "equations are nearly singular. Use the adaptive propagator, and compare with "
-                "mctdhf without a core.",
             )

@@ -1,0 +1,106 @@
+"""The Observable interface: what a run records, perhaps from a state that it carries along."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import attrs
+import pluggy
+
+from bivar._base.arrays import Array
+from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
+from bivar._model.layout import Layout
+from bivar._model.state import State
+
+Now = Any
+"""A `Snapshot`, which a later layer defines."""
+
+Carried = Mapping[str, Array]
+"""What a meter keeps between calls. A checkpoint holds it bit for bit."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Conditions:
+    """What an observable may know of a run before it starts."""
+
+    ansatz: Ansatz
+    basis: Basis
+    layout: Layout
+    ionisation_radius: float | None
+    field_span: tuple[float, float]
+    """When the first field starts and the last one ends, which may be never. (0, 0) without any."""
+    total_vector_potential: Callable[[float], Array]
+    """t ↦ A = −∫₀ᵗ E dt of all fields, whatever their gauge."""
+    saved_state: Callable[[Any], tuple[Ansatz, State]]
+    """A result, or its path ↦ its ansatz and its last state, in the length gauge."""
+    resumed: bool
+    """Whether the run goes on from a checkpoint, so that `Meter.start` is not called."""
+
+
+class Meter(ABC):
+    """Measures one observable in one run.
+
+    All that changes along the run belongs in the carried arrays. Return new ones, and leave those
+    that were given as they are: a run that fails falls back on them.
+    """
+
+    interval: float = math.inf
+    """The longest time between two calls of `advance`. Longer time steps are cut to it."""
+
+    @abstractmethod
+    def measure(self, carried: Carried, now: Now) -> Any:
+        """The number or array to record at this sample."""
+
+    def start(self, now: Now) -> Carried:
+        """The arrays to carry, at t = 0."""
+        return {}
+
+    def advance(self, carried: Carried, now: Now, elapsed: float) -> Carried:
+        """The arrays at `now`, given those of `elapsed` earlier.
+
+        It is called before each sample, and wherever a field starts or ends.
+        """
+        return carried
+
+    def results(self, carried: Carried) -> Mapping[str, tuple[Array, Mapping[str, Array]]]:
+        """Arrays without a time axis, by name, each with the names and coordinates of its axes."""
+        return {}
+
+    def warnings(self, carried: Carried, now: Now) -> Mapping[str, str]:
+        """Messages by kind, asked for at each sample. Each kind is given once."""
+        return {}
+
+    def shortcomings(self, carried: Carried, now: Now) -> Sequence[str]:
+        """Warnings about `results`, asked for at the end. Resuming the run withdraws them."""
+        return ()
+
+
+@attrs.frozen(kw_only=True)
+class Observable(ABC):
+    """A dataset of the result. Its attrs fields are its options, under `run.<name>`."""
+
+    name: ClassVar[str]
+    axes: ClassVar[tuple[str, ...]] = ()
+    """The names of its axes after time; by default they are numbered."""
+    real: ClassVar[bool] = False
+    """Whether it is stored as real numbers."""
+
+    @abstractmethod
+    def meter(self, conditions: Conditions) -> Callable[[Now], Any] | Meter:
+        """A function of a snapshot, or a `Meter`. Raise an InputError where it has no meaning."""
+
+    @classmethod
+    @pluggy.HookimplMarker("bivar")
+    def bivar_observable(cls) -> type["Observable"]:
+        """The hook, so that an entry point can name the class, and a module can hold several."""
+        return cls
+
+
+@runtime_checkable
+class Warns(Protocol):
+    """An ansatz that can tell when it is out of its depth."""
+
+    def warnings(self, now: Now) -> Mapping[str, str]:
+        """Messages by kind for this snapshot, asked for at each sample. Each kind is given once."""
