@@ -90,6 +90,11 @@ class Evaluation(NamedTuple):
 
     Takes X_pq = i⟨φ̃_p|φ̇_q⟩ over pairs. Returns the evaluation under H − X, and dγ/dt.
     """
+    with_rotations: Callable[[Array], tuple["Evaluation", Array]] | None = None
+    """Only for an ansatz that solves the P-space equations itself, as CI with singles must.
+
+    Takes ⟨[c†_p c_q, H]⟩ over pairs. Returns the evaluation under H − X, and X over pairs.
+    """
 
 
 def evaluate_determinant(integrals: Integrals) -> Evaluation:
