@@ -26,11 +26,12 @@ class Estimate:
     samples: int
     memory: float
     seconds: float
+    bosons: bool = False
 
     def __repr__(self) -> str:
         needed, available = bytes_text(self.memory), bytes_text(memory_available())
         rows = {
-            "Electrons": " + ".join(map(str, self.electrons)),
+            "Bosons" if self.bosons else "Electrons": " + ".join(map(str, self.electrons)),
             "Orbitals": " + ".join(map(str, self.orbitals)),
             "Basis functions": self.basis_size,
             "Amplitudes": self.amplitudes,
@@ -86,4 +87,5 @@ def estimate(checked: CheckedRun) -> Estimate:
         propagation.last_sample + 1,
         checked.memory,
         seconds,
+        layout.bosons,
     )

@@ -44,9 +44,16 @@ def _versions(description: Description) -> dict[str, str]:
     return versions
 
 
+def particles(checked: CheckedRun) -> dict[str, Any]:
+    """The argument of a description that counts its particles."""
+    if checked.layout.bosons:
+        return {"bosons": checked.electrons[0]}
+    return {"electrons": checked.electrons}
+
+
 def header_of(checked: CheckedRun) -> Header:
     axes, mesh = checked.propagation.recorder.axes, checked.basis.mesh
-    resolved, attachments = portable(attrs.evolve(checked.description, electrons=checked.electrons))
+    resolved, attachments = portable(attrs.evolve(checked.description, **particles(checked)))
     return Header(
         input=resolved,
         attachments=attachments,
@@ -155,9 +162,9 @@ def _continued(
             **tables.description_arguments(restored(stored, header.attachments), Path())
         )
     else:
-        description = attrs.evolve(
-            description, electrons=description.electrons or stored["system"]["electrons"]
-        )
+        if not (description.electrons or description.bosons):
+            counts = {key: stored["system"].get(key) for key in ("electrons", "bosons")}
+            description = attrs.evolve(description, **counts)
         if difference := first_difference(
             stored, portable(description)[0], ignoring=("run.every",)
         ):

@@ -1,20 +1,26 @@
 """How much memory a job needs, and how much there is."""
 
 import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 import psutil
 
 from bivar._base import options
 from bivar._base.errors import InputError
+from bivar._input.particles import fitted
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.layout import Layout
+from bivar._model.storage import StoresIntegrals
 
 _INTERPRETER = 200e6
 _STATE_COPIES = 24  # The stages of a step, or the history of a ground-state search.
 _THREADS_PAY_ABOVE = 30e6
+
+_assumed: ContextVar[float | None] = ContextVar("bivar_memory", default=None)
 
 
 def bytes_text(count: float) -> str:
@@ -39,8 +45,20 @@ def threads_pay(ansatz: Ansatz, basis: Basis, layout: Layout) -> bool:
     return working_memory(ansatz, basis, layout) > _THREADS_PAY_ABOVE
 
 
+@contextlib.contextmanager
+def assuming_memory(available: float) -> Iterator[None]:
+    """Check runs against this many bytes within a block, such as those of another machine."""
+    token = _assumed.set(available)
+    try:
+        yield
+    finally:
+        _assumed.reset(token)
+
+
 def memory_available() -> float:
     """The least of the machine's free memory and the limits on this process and its job."""
+    if (assumed := _assumed.get()) is not None:
+        return assumed
     limits = [float(psutil.virtual_memory().available) + psutil.Process().memory_info().rss]
     with contextlib.suppress(ImportError):
         import resource
@@ -56,27 +74,53 @@ def memory_available() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
+def _economical(basis: Basis) -> tuple[str, Basis] | None:
+    inner = basis.innermost
+    return inner.economical() if isinstance(inner, StoresIntegrals) else None
+
+
+def require_storage(basis: Basis) -> None:
+    """Refuse integrals that cannot fit, before anything is computed for them."""
+    inner, available = basis.innermost, memory_available()
+    if not isinstance(inner, StoresIntegrals) or (least := inner.least_memory()) <= available:
+        return
+    advice = "Use a smaller basis."
+    if (found := inner.economical()) and isinstance(found[1], StoresIntegrals):
+        lean = found[1].least_memory()
+        hint = f"With {found[0]} they would need at least {bytes_text(lean)}."
+        advice = hint if lean <= available else f"{hint} {advice}"
+    raise InputError(
+        f"the integrals of this basis need at least {bytes_text(least)} of memory, and "
+        f"{bytes_text(available)} is available. {advice}"
+    )
+
+
+def _ansatzes_that_fit(ansatz: Ansatz, basis: Basis, layout: Layout, available: float) -> list[str]:
+    fitting = []
+    for name, cls in registry.working_classes("ansatz").items():
+        with contextlib.suppress(InputError):
+            shared = registry.shared_options(cls, options.options_of(ansatz))
+            other = fitted(options.build(cls, shared, "ansatz"), bosons=layout.bosons)
+            cost = memory_needed(other, basis, other.layout(layout.electrons, basis.size))
+            if cost <= available:
+                fitting.append(f"{name} ({bytes_text(cost)})")
+    return fitting
+
+
 def require_memory(ansatz: Ansatz, basis: Basis, layout: Layout) -> float:
     """The bytes needed; or an InputError that says what would fit."""
     needed, available = memory_needed(ansatz, basis, layout), memory_available()
     if needed <= available:
         return needed
-    cheaper = {}
-    for name, cls in registry.working_classes("ansatz").items():
-        with contextlib.suppress(InputError):
-            other: Ansatz = options.build(
-                cls, registry.shared_options(cls, options.options_of(ansatz)), "ansatz"
-            )
-            cost = memory_needed(other, basis, other.layout(layout.electrons, basis.size))
-            if cost <= available:
-                cheaper[name] = cost
-    listed = ", ".join(f"{name} ({bytes_text(cost)})" for name, cost in cheaper.items())
-    advice = (
-        f"These would fit: {listed}. Or use fewer orbitals."
-        if cheaper
-        else "No ansatz fits: use a smaller basis."
-    )
+    advice, lean = [], needed
+    if (found := _economical(basis)) and (lean := memory_needed(ansatz, found[1], layout)) < needed:
+        advice.append(f"With {found[0]} it would need about {bytes_text(lean)}.")
+    if fitting := _ansatzes_that_fit(ansatz, basis, layout, available):
+        advice.append(f"These would fit: {', '.join(fitting)}. Or use fewer orbitals.")
+    elif lean > available:
+        advice.append("No ansatz fits: use a smaller basis.")
     raise InputError(
         f"{ansatz.name} with {max(layout.sizes)} orbitals in {basis.size} basis functions needs "
-        f"about {bytes_text(needed)} of memory, and {bytes_text(available)} is available. {advice}"
+        f"about {bytes_text(needed)} of memory, and {bytes_text(available)} is available. "
+        + " ".join(advice)
     )

@@ -80,7 +80,7 @@ class Simulation(Description):
 
 def from_tables(given: Any, folder: Path) -> Simulation:
     arguments = tables.description_arguments(given, folder)
-    return options.build(Simulation, arguments, "run", {"electrons": "system"})
+    return options.build(Simulation, arguments, "run", {"electrons": "system", "bosons": "system"})
 
 
 def load(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Simulation:

@@ -26,7 +26,7 @@ from bivar._input.description import Description
 from bivar._input.overrides import overridden
 from bivar._input.stored import tables_of
 from bivar._run.checked import CheckedRun
-from bivar._run.launcher import Launcher
+from bivar._run.launcher import Launcher, particles
 from bivar._run.simulation import Simulation, from_tables
 from bivar._scan.executors import Runner, runner_for
 
@@ -99,8 +99,8 @@ def _point(
         alone = Description(
             basis=description.basis,
             ansatz=checked.source,
-            electrons=checked.electrons,
             omit=("density",),
+            **particles(checked),
         )
         ground = _Task(alone, folder / f"ground-{_digest(CheckedRun(alone))}.h5")
     task = _Task(
