@@ -23,10 +23,23 @@ UNITS: dict[str, dict[str, float]] = {
         "tw/cm2": _WATT_PER_CM2 * 1e12,
         "pw/cm2": _WATT_PER_CM2 * 1e15,
     },
-    "field": {"v/m": _VOLT_PER_METRE, "v/cm": _VOLT_PER_METRE * 100, "v/nm": _VOLT_PER_METRE * 1e9},
+    "field": {
+        "v/m": _VOLT_PER_METRE,
+        "v/cm": _VOLT_PER_METRE * 100,
+        "v/nm": _VOLT_PER_METRE * 1e9,
+        "v/angstrom": _VOLT_PER_METRE * 1e10,
+        "kv/cm": _VOLT_PER_METRE * 1e5,
+        "mv/cm": _VOLT_PER_METRE * 1e8,  # Mega: no laser is measured in millivolts.
+        "mv/m": _VOLT_PER_METRE * 1e6,
+        "gv/m": _VOLT_PER_METRE * 1e9,
+        "gv/cm": _VOLT_PER_METRE * 1e11,
+    },
+    "chirp": {"ev/fs": 1 / HARTREE_IN_EV / _FEMTOSECOND, "rad/fs2": _FEMTOSECOND**-2},
     "angle": {"deg": math.pi / 180, "rad": 1, "pi": math.pi},
 }
-_SPELLINGS = str.maketrans({"²": "2", "µ": "u", "μ": "u", "°": "deg"} | dict.fromkeys("^* .", ""))
+_SPELLINGS = str.maketrans(
+    {"²": "2", "µ": "u", "μ": "u", "°": "deg", "å": "angstrom"} | dict.fromkeys("^* .", "")
+)
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\d\s.,].*)", re.ASCII)
 
 

@@ -1,17 +1,23 @@
 """The Hamiltonian: a basis with the fields that act on it."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import zaxpy
 
 from bivar._base.arrays import Array, Operator
 from bivar._base.errors import InputError
 from bivar._model.basis import Basis
 from bivar._model.fields import Drive, ElectricField, Potential, is_on
 from bivar._model.integrals import Integrals
+from bivar._model.nonlocal_potential import gauge_remainders
 from bivar._model.state import Orbitals
 from bivar._model.vector_potential import VectorPotential
+
+_Term = tuple[float, Operator]
+"""A weight and an operator."""
 
 
 def along_axes(basis: Basis, vector: Sequence[float] | None, key: str) -> Array:
@@ -31,10 +37,38 @@ def along_axes(basis: Basis, vector: Sequence[float] | None, key: str) -> Array:
     return np.array(vector or [1], float)
 
 
+def _unchanged(rows: Array) -> Array:
+    return rows
+
+
+def _add_terms(total: Array, terms: Sequence[_Term], rows: Array) -> Array:
+    """total + Σ weight × operator(rows). It overwrites `total` where that saves a pass."""
+    for weight, apply in terms:
+        term = apply(rows)
+        alike = total.shape == term.shape and total.dtype == term.dtype == complex
+        if alike and total.size and total.flags.carray and not np.may_share_memory(total, rows):
+            zaxpy(term.reshape(-1), total.reshape(-1), a=weight)
+        else:
+            total = total + weight * term
+    return total
+
+
+def _terms(weights: Array, operators: Sequence[Operator]) -> list[_Term]:
+    return [term for term in zip(weights.tolist(), operators, strict=True) if term[0]]
+
+
 def combination(weights: Array, operators: Sequence[Operator]) -> Operator:
     """Σ weight × operator."""
-    terms = [(weight, apply) for weight, apply in zip(weights, operators, strict=True) if weight]
-    return lambda rows: sum((weight * apply(rows) for weight, apply in terms), 0 * rows)
+    if not (terms := _terms(np.asarray(weights), operators)):
+        return np.zeros_like
+    (weight, apply), *rest = terms
+    return lambda rows: _add_terms(weight * apply(rows), rest, rows)
+
+
+class _LinearField(NamedTuple):
+    field: ElectricField
+    direction: Array
+    potential: VectorPotential
 
 
 class Hamiltonian:
@@ -43,43 +77,67 @@ class Hamiltonian:
     def __init__(self, basis: Basis, drives: Sequence[Drive] = ()) -> None:
         self.basis = basis
         self.drives = tuple(drives)
-        self._on: Callable[[Drive, float], bool] = is_on
-        self._fields: list[tuple[ElectricField, Array]] = []
-        self._vector_potentials: list[tuple[VectorPotential, Array]] = []
+        self._inside: float | None = None
         self._potentials = [drive for drive in drives if isinstance(drive, Potential)]
-        for drive in drives:
-            if isinstance(drive, ElectricField):
-                self._add_field(drive)
-        self._symmetric = basis.real and not self._vector_potentials
+        self._fields = [
+            self._resolved(part)
+            for drive in drives
+            if isinstance(drive, ElectricField)
+            for part in drive._linear_parts()
+        ]
+        self._in_velocity_gauge = [each for each in self._fields if each.field.gauge == "velocity"]
+        self._symmetric = basis.real and not self._in_velocity_gauge
         self._symmetric &= not any(drive.matrix for drive in self._potentials)
 
-    def _add_field(self, field: ElectricField) -> None:
+    def _resolved(self, field: ElectricField) -> _LinearField:
         direction = along_axes(self.basis, field.polarization, "field.polarization")
-        direction /= np.linalg.norm(direction)
-        self._fields.append((field, direction))
-        if field.gauge == "velocity":
-            if self.basis.momentum is None:
-                raise InputError("field.gauge: this basis has no momentum. Use 'length'.")
-            self._vector_potentials.append((VectorPotential(field), direction))
+        if field.gauge == "velocity" and self.basis.momentum is None:
+            raise InputError("field.gauge: this basis has no momentum. Use 'length'.")
+        return _LinearField(field, direction / np.linalg.norm(direction), VectorPotential(field))
+
+    @property
+    def directions(self) -> Array:
+        """The unit vectors along which the electric fields ever point, at [vector, dimension]."""
+        shape = len(self._fields), len(self.basis.position or ())
+        return np.array([each.direction for each in self._fields]).reshape(shape)
 
     def between(self, start: float, end: float) -> "Hamiltonian":
         """The smooth Hamiltonian of an interval that no field starts or ends inside."""
         smooth = copy.copy(self)
-        smooth._on = lambda drive, time: is_on(drive, (start + end) / 2)
+        smooth._inside = (start + end) / 2
         return smooth
+
+    def _on(self, drive: Drive, time: float) -> bool:
+        return is_on(drive, time if self._inside is None else self._inside)
+
+    def _same_side(self, field: ElectricField, time: float) -> float:
+        """The time, kept on the interval's side of each corner of the field, where E may jump."""
+        for corner in field.breakpoints[1:-1] if self._inside is not None else ():
+            after = corner < (self._inside or 0)
+            time = max(time, corner * (1 + 1e-14)) if after else min(time, corner * (1 - 1e-14))
+        return time
 
     def electric_field(self, time: float, gauge: str | None = None) -> Array:
         """The vector E(t), of the fields in one gauge or of all."""
         total = np.zeros(len(self.basis.position or ()))
-        for field, direction in self._fields:
+        for field, direction, _ in self._fields:
             if gauge in (None, field.gauge) and self._on(field, time):
-                total += field.while_on(time) * direction
+                total += field.while_on(self._same_side(field, time)) * direction
         return total
 
     def vector_potential(self, time: float) -> Array:
-        """The vector A(t) of the fields in the velocity gauge."""
-        zero = np.zeros(len(self.basis.position or ()))
-        return sum((a(time) * direction for a, direction in self._vector_potentials), zero)
+        """The vector A(t) that is in h: that of the fields in the velocity gauge."""
+        return self._potential_of(self._in_velocity_gauge, time)
+
+    def total_vector_potential(self, time: float) -> Array:
+        """The vector A(t) = −∫₀ᵗ E dt of all fields, whatever their gauge."""
+        return self._potential_of(self._fields, time)
+
+    def _potential_of(self, fields: Sequence[_LinearField], time: float) -> Array:
+        total = np.zeros(len(self.basis.position or ()))
+        for _, direction, potential in fields:
+            total += potential(time) * direction
+        return total
 
     def potentials(self, time: float) -> list[Operator]:
         """The time-dependent potentials that are on."""
@@ -102,13 +160,13 @@ class Hamiltonian:
         return self.basis.space.potential(drive.potential, "field.potential", time)
 
     def _driven(self, time: float, static: Operator) -> Operator:
-        terms = self.potentials(time)
-        if (field := self.electric_field(time, "length")).any():
-            terms.append(combination(field, self.basis.position or ()))
-        if self._vector_potentials and (shift := self.vector_potential(time)).any():
-            terms.append(combination(shift, self.basis.momentum or ()))
-            terms.append(lambda rows: (shift @ shift / 2) * rows)
-        return lambda rows: sum((apply(rows) for apply in terms), static(rows))
+        terms = [(1.0, potential) for potential in self.potentials(time)]
+        terms += _terms(self.electric_field(time, "length"), self.basis.position or ())
+        if self._in_velocity_gauge and (shift := self.vector_potential(time)).any():
+            terms += _terms(shift, self.basis.momentum or ())
+            terms.append((float(shift @ shift) / 2, _unchanged))
+            terms += [(1.0, remainder) for remainder in gauge_remainders(self.basis, shift)]
+        return lambda rows: _add_terms(static(rows), terms, rows)
 
     def integrals(
         self, time: float, orbitals: Orbitals, static: Operator | None = None

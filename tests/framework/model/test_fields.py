@@ -3,8 +3,11 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.signal import hilbert
 
 import bivar
+from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.vector_potential import VectorPotential
 from systems import grid, simulation
 
@@ -120,9 +123,87 @@ def test_vector_potential():
         ({"wavelength": "800"}, "unit"),
         ({"frequency": 0.057}, "exactly one"),
         ({"envelope": "trapezoid", "ramp": 3}, "ramps are longer"),
+        ({"chirp": 0.02}, "through zero"),
+        ({"ellipticity": 2}, "from −1 to 1"),
+        ({"ellipticity": 1}, "2 or 3 dimensions"),
+        ({"ellipticity": 1, "polarization": [1, 1, 0]}, "Add 'minor_axis'"),
+        ({"ellipticity": 1, "polarization": [1, 0], "minor_axis": [1, 1]}, "right angle"),
         ({"envelope": "gauss"}, "Did you mean 'gaussian'"),
     ],
 )
 def test_bad_pulses(changes, message):
     with pytest.raises(bivar.InputError, match=message):
         bivar.Pulse(**PULSE | changes)
+
+
+@pytest.mark.parametrize(
+    "potential",
+    ["2 + sin(t / 2)**2 * sin(9 * t)", lambda t: math.sin(t / 2) ** 2 * math.sin(9 * t)],
+)
+def test_a_field_is_minus_the_derivative_of_its_vector_potential(potential):
+    field, t = bivar.Field(vector_potential=potential, until=5), np.array([0, 1e-3, 2, 4.999, 5])
+    expected = -np.sin(t) * np.sin(9 * t) / 2 - 9 * np.sin(t / 2) ** 2 * np.cos(9 * t)
+    assert_allclose([field(time) for time in t], expected, atol=1e-9)
+    assert VectorPotential(field)(7) == pytest.approx(np.sin(2.5) ** 2 * np.sin(45))
+
+
+def test_the_vector_potential_of_a_field_that_jumps():
+    potential = VectorPotential(bivar.Field(strength="step(t - 0.7) + abs(t - 1.1)"))
+    assert potential(3) == pytest.approx(-(2.3 + 1.1**2 / 2 + 1.9**2 / 2), abs=1e-10)
+
+
+@pytest.mark.parametrize("envelope", ["sin2", "gaussian", "trapezoid", "flat-top"])
+def test_a_pulse_defined_by_its_vector_potential_has_no_area(envelope):
+    pulse = bivar.Pulse(
+        frequency=2, amplitude=0.3, cycles=2.6, phase=0.4, chirp=0.1, delay=1,
+        envelope=envelope, envelope_of="vector_potential",
+    )  # fmt: skip
+    (start, *corners, end), potential = pulse.breakpoints, VectorPotential(pulse)
+    for time in (0.3 * start + 0.7 * end, end):
+        inside = [corner for corner in corners if corner < time] or None
+        area = quad(pulse, start, time, points=inside, limit=200, epsabs=1e-12)[0]
+        assert potential(time) == pytest.approx(-area, abs=1e-10)
+    assert abs(potential(end)) < (2e-6 if envelope == "gaussian" else 1e-15)
+
+
+def test_the_jumps_at_the_corners_of_a_trapezoid_cost_no_accuracy():
+    pulse = {"frequency": 9, "amplitude": 1, "cycles": 2.6, "envelope": "trapezoid"}
+    pulse["envelope_of"] = "vector_potential"
+    fixed = {"propagator": {"name": "rk4", "dt": 0.01}, "t_final": 2, "every": 1}
+    length, velocity = (
+        simulation(
+            "tdhf", (1, 0), basis=WIDE["basis"], fields=[pulse | {"gauge": g}], **fixed
+        ).run()
+        for g in ("length", "velocity")
+    )
+    assert_allclose(length.position, velocity.position, atol=1e-6)
+
+
+def test_a_chirp_sweeps_the_frequency_and_a_flat_top_is_flat():
+    pulse = bivar.Pulse(
+        frequency="27.211386 eV", amplitude=1, duration=400, chirp="1.124954 eV/fs",
+        envelope="flat-top", ramp=2,
+    )  # fmt: skip
+    time = np.linspace(0, 400, 8001)
+    analytic = hilbert([pulse(t) for t in time])
+    frequency = np.gradient(np.unwrap(np.angle(analytic)), time)
+    assert_allclose(frequency[1000:7000], 1 + 1e-3 * (time[1000:7000] - 200), atol=2e-3)
+    assert_allclose(np.abs(analytic[1000:7000]), 1, atol=2e-3)
+    assert abs(analytic[63]) == pytest.approx(np.sin(np.pi / 8) ** 2, abs=0.01)
+
+
+@pytest.mark.parametrize("envelope_of", ["field", "vector_potential"])
+def test_an_ellipse_keeps_the_intensity_and_turns_towards_its_minor_axis(envelope_of):
+    basis = bivar.basis("fft-grid", box=[[-1, 1]] * 3, points=4, potential=0, interaction=0)
+    pulse = bivar.Pulse(
+        frequency=1, intensity=1.25, cycles=6, envelope="flat-top", envelope_of=envelope_of,
+        polarization=[0, 0, 2], ellipticity=0.5,
+    )  # fmt: skip
+    hamiltonian = Hamiltonian(basis, [pulse])
+    assert pulse.directions == ((0, 0, 2), (2, 0, 0))
+    for angle in (0, 0.7, 2):
+        expected = [0.5 * np.sin(angle), 0, np.cos(angle)]
+        assert_allclose(hamiltonian.electric_field(6 * np.pi + angle), expected, atol=1e-12)
+    before, after = (hamiltonian.total_vector_potential(9 + step) for step in (-1e-5, 1e-5))
+    assert_allclose((before - after) / 2e-5, hamiltonian.electric_field(9), atol=1e-8)
+    assert not hamiltonian.vector_potential(9).any()

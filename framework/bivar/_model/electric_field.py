@@ -1,0 +1,79 @@
+"""What all electric fields share: a direction, a gauge, and a time span."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._base.options import option
+
+Direction = tuple[float, ...]
+
+
+def direction(value: Any) -> Direction:
+    components = options.vector(value)
+    if not any(components):
+        raise options.expected("a direction that is not zero", value)
+    return components
+
+
+def notice(message: str) -> None:
+    logging.getLogger("bivar").warning("Notice: %s", message)
+
+
+def exactly_one(instance: object, first: str, second: str) -> None:
+    if (getattr(instance, first) is None) == (getattr(instance, second) is None):
+        raise InputError(f"give exactly one of '{first}' and '{second}'.")
+
+
+def require_laboratory_intensity(intensity: float | None) -> None:
+    if (intensity or 0) > 1e6:
+        raise InputError(
+            f"a bare intensity is in atomic units, and {intensity:g} is beyond any laser. "
+            'Write the unit, as in "1e14 W/cm2".'
+        )
+
+
+@attrs.frozen(kw_only=True)
+class ElectricField(ABC):
+    """Adds E(t) · Σ r to H, or in the velocity gauge A(t) · Σ p + N A²/2 with A = −∫E dt."""
+
+    polarization: Direction | None = option(
+        direction, "the field's direction, normalised for you; optional in 1D", None
+    )
+    gauge: str = option(options.choice("length", "velocity"), "length or velocity", "length")
+
+    @property
+    @abstractmethod
+    def breakpoints(self) -> tuple[float, ...]:
+        """When the field starts, when it is not smooth, and when it ends."""
+
+    @abstractmethod
+    def while_on(self, time: float) -> float:
+        """E(t) along `polarization`, without the cut at the start and the end."""
+
+    def __call__(self, time: float) -> float:
+        """E(t) along `polarization`."""
+        return self.while_on(time) if within(self.breakpoints, time) else 0.0
+
+    @property
+    def directions(self) -> tuple[Direction, ...]:
+        """The vectors along which the field ever points: one, or two for elliptical light."""
+        return tuple(part.polarization or (1.0,) for part in self._linear_parts())
+
+    def _linear_parts(self) -> tuple["ElectricField", ...]:
+        """Fields whose `while_on`, each along its own `polarization`, add up to this one."""
+        return (self,)
+
+    def _known_potential(self) -> Callable[[float], float] | None:
+        """A function whose derivative is −`while_on`, if there is one that needs no integration."""
+        return None
+
+
+def within(breakpoints: tuple[float, ...], time: float) -> bool:
+    """Whether the time is between the first and the last. Both ends count, to within rounding."""
+    return breakpoints[0] * (1 - 1e-14) <= time <= breakpoints[-1] * (1 + 1e-14)
