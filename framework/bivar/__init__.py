@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bivar._files.result import Result, open_result
     from bivar._input.initial import Initial
     from bivar._model.fields import Field, Potential, Pulse
+    from bivar._model.interaction_scale import InteractionScale
     from bivar._model.registry import ansatz, basis, propagator
     from bivar._observe.snapshot import Snapshot
     from bivar._run.simulation import Simulation, load, resume
@@ -25,6 +26,7 @@ __all__ = [
     "Field",
     "Initial",
     "InputError",
+    "InteractionScale",
     "Potential",
     "Pulse",
     "Result",
@@ -48,6 +50,7 @@ _HOMES = {
     "_base.errors": ("BivarError", "CalculationError", "InputError"),
     "_files.result": ("Result", "open_result"),
     "_model.fields": ("Field", "Potential", "Pulse"),
+    "_model.interaction_scale": ("InteractionScale",),
     "_model.registry": ("ansatz", "basis", "propagator"),
     "_input.initial": ("Initial",),
     "_run.simulation": ("Simulation", "load", "resume"),

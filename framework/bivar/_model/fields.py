@@ -15,6 +15,7 @@ from bivar._base.formula import Formula, Function, evaluate
 from bivar._base.options import option, positive
 from bivar._base.units import quantity
 from bivar._model.electric_field import ElectricField, exactly_one, within
+from bivar._model.interaction_scale import InteractionScale
 from bivar._model.pulse import Pulse
 
 __all__ = ["Drive", "ElectricField", "Field", "Potential", "Pulse", "is_on", "read_drives"]
@@ -97,8 +98,8 @@ class Potential:
         return 0.0, self.until or math.inf
 
 
-Drive = ElectricField | Potential
-_KINDS = (Field, Pulse, Potential)
+Drive = ElectricField | Potential | InteractionScale
+_KINDS = (Field, Pulse, Potential, InteractionScale)
 
 
 def is_on(drive: Drive, time: float) -> bool:
@@ -120,7 +121,7 @@ def read_drives(value: Any, folder: Path = Path()) -> tuple[Drive, ...]:
 
 def _drive(table: Any, folder: Path) -> Drive:
     """A field, a pulse or a potential, whichever the keys of a [[field]] table describe."""
-    if isinstance(table, ElectricField | Potential):
+    if isinstance(table, Drive):
         return table
     if not isinstance(table, Mapping):
         raise options.expected("a Field, a Pulse, a Potential or a table of their keys", table)

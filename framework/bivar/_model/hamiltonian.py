@@ -1,7 +1,8 @@
 """The Hamiltonian: a basis with the fields that act on it."""
 
 import copy
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from bivar._base.errors import InputError
 from bivar._model.basis import Basis
 from bivar._model.fields import Drive, ElectricField, Potential, is_on
 from bivar._model.integrals import Integrals
+from bivar._model.interaction_scale import InteractionScale, ScaledMeanFields
+from bivar._model.mean_fields import MeanFields
 from bivar._model.nonlocal_potential import gauge_remainders
 from bivar._model.state import Orbitals
 from bivar._model.vector_potential import VectorPotential
@@ -79,6 +82,7 @@ class Hamiltonian:
         self.drives = tuple(drives)
         self._inside: float | None = None
         self._potentials = [drive for drive in drives if isinstance(drive, Potential)]
+        self._scales = [drive for drive in drives if isinstance(drive, InteractionScale)]
         self._fields = [
             self._resolved(part)
             for drive in drives
@@ -168,6 +172,13 @@ class Hamiltonian:
             terms += [(1.0, remainder) for remainder in gauge_remainders(self.basis, shift)]
         return lambda rows: _add_terms(static(rows), terms, rows)
 
+    def _mean_fields(self, time: float) -> Callable[[Orbitals], MeanFields]:
+        factors = [drive.while_on(time) for drive in self._scales if self._on(drive, time)]
+        unscaled = self.basis.mean_fields
+        if not factors:
+            return unscaled
+        return lambda orbitals: ScaledMeanFields(unscaled(orbitals), math.prod(factors))
+
     def integrals(
         self, time: float, orbitals: Orbitals, static: Operator | None = None
     ) -> Integrals:
@@ -176,4 +187,4 @@ class Hamiltonian:
         if self.drives:
             operator = self._driven(time, operator)
         applied = operator(orbitals.stack) if self._symmetric else orbitals.acted_on(operator)
-        return Integrals(orbitals, applied, orbitals.elements(applied[0]), self.basis.mean_fields)
+        return Integrals(orbitals, applied, orbitals.elements(applied[0]), self._mean_fields(time))
