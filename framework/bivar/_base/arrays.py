@@ -104,7 +104,7 @@ def along_axis(matrix: Array, tensor: Array, axis: int) -> Array:
 
 def rows_times(rows: Array, matrix: Array) -> Array:
     """`rows @ matrix` for complex rows, at half the cost when the matrix is real."""
-    if matrix.dtype.kind == "c":
+    if matrix.dtype.kind == "c" or not rows.size or not matrix.size:
         return rows @ matrix
     parts = np.concatenate([rows.real, rows.imag])
     result = np.empty((len(rows), matrix.shape[1]), complex)

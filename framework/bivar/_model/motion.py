@@ -23,7 +23,7 @@ class Variational:
     @classmethod
     def occupied_and_virtual(cls, layout: Layout, *, independent_bra: bool) -> "Variational":
         """Groups cut wherever the reference determinant's occupation changes."""
-        cuts = [layout.electrons] if layout.restricted else [(n,) for n in layout.electrons]
+        cuts = [layout.electrons] if layout.restricted else [(n,) for n in layout.filled]
         return cls(tuple(cuts), independent_bra)
 
     def groups(self, layout: Layout) -> list[list[slice]]:

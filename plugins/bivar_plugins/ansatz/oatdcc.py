@@ -12,14 +12,12 @@ from bivar.plugin import (
     Expansion,
     Integrals,
     Layout,
-    Motion,
     Orbitals,
     State,
-    Variational,
     hookimpl,
     options,
 )
-from bivar_plugins.ansatz.cluster.base import ClusterAnsatz
+from bivar_plugins.ansatz.cluster.family import OrbitalAdaptive
 from bivar_plugins.ansatz.determinants import brueckner, excitations, rotation
 from bivar_plugins.ansatz.determinants.action import act
 from bivar_plugins.ansatz.determinants.core import core_of
@@ -60,7 +58,7 @@ class _Wavefunctions:
 
 
 @attrs.frozen(kw_only=True)
-class OATDCC(ClusterAnsatz):
+class OATDCC(OrbitalAdaptive):
     """Doubles up to `rank` on variational orbitals. It costs more than MCTDHF, its full rank."""
 
     name = "oatdcc"
@@ -80,32 +78,29 @@ class OATDCC(ClusterAnsatz):
     rank: int = options.option(options.whole(2), "the highest excitation in T and Λ", 3)
 
     def _kept(self, layout: Layout) -> Array:
-        ranks = active_space(layout, layout.frozen).ranks()
+        ranks = active_space(layout, self.inactive).ranks()
         return (ranks >= 2) & (ranks <= self.rank)
 
     def _wavefunctions(self, layout: Layout, amplitudes: Array) -> _Wavefunctions:
-        return _Wavefunctions(active_space(layout, layout.frozen), self._kept(layout), amplitudes)
-
-    def motion(self, layout: Layout) -> Motion:
-        return Variational.occupied_and_virtual(layout, independent_bra=True)
+        return _Wavefunctions(active_space(layout, self.inactive), self._kept(layout), amplitudes)
 
     def reference(self, layout: Layout) -> Array:
         return np.zeros(2 * self._kept(layout).sum(), complex)
 
     def amplitude_count(self, layout: Layout) -> float:
-        return min(2 * math.prod(active_space(layout, layout.frozen).shape), 1e200)
+        return min(2 * math.prod(active_space(layout, self.inactive).shape), 1e200)
 
     def memory(self, layout: Layout) -> float:
-        space = active_space(layout, layout.frozen)
+        space = active_space(layout, self.inactive)
         return direct_memory(space) + 16 * 60 * self.amplitude_count(layout)
 
     def denominators(self, integrals: Integrals) -> Array:
-        core = core_of(integrals.layout, integrals.layout.frozen)
+        core = core_of(integrals.layout, self.inactive)
         sums = core.space.orbital_sums(integrals.fock()[core.active])
         return (sums - sums[0, 0])[self._kept(integrals.layout)]
 
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
-        core = core_of(integrals.layout, integrals.layout.frozen)
+        core = core_of(integrals.layout, self.inactive)
         space, state = core.space, self._wavefunctions(integrals.layout, amplitudes)
         constant, h, u = core.fold(integrals)
         flipped = space.layout.flipped
@@ -129,20 +124,18 @@ class OATDCC(ClusterAnsatz):
         return evaluation._replace(in_frame=in_frame) if self.rank > 2 else evaluation
 
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
-        state, larger = self._wavefunctions(old, amplitudes), active_space(new, new.frozen)
+        state, larger = self._wavefunctions(old, amplitudes), active_space(new, self.inactive)
         halves = [state.space.embedded(half, larger) for half in state.spread(amplitudes)]
         return np.concatenate([half[self._kept(new)] for half in halves])
 
     def expansion(self, state: State) -> Expansion:
         found, factor = self._wavefunctions(state.layout, state.amplitudes), np.exp(state.phase)
-        return Expansion(
-            state.orbitals, found.ket * factor, found.bra / factor, state.layout.frozen
-        )
+        return Expansion(state.orbitals, found.ket * factor, found.bra / factor, self.inactive)
 
     def adopt(self, source: Ansatz, state: State) -> State:
         expansion = brueckner.expansion_for(self, source, state)
         expansion = brueckner.without_singles(expansion, in_bra_too=self.rank > 2)
-        expansion = rotation.with_inactive(expansion, self.frozen)
+        expansion = rotation.with_inactive(expansion, self.inactive)
         layout = attrs.evolve(expansion.orbitals.layout, frozen=self.frozen)
         space, weight, kept = rotation.space_of(expansion), expansion.ket[0, 0], self._kept(layout)
         cluster = excitations.logarithm(space, expansion.ket / weight)

@@ -2,12 +2,13 @@
 
 import attrs
 
-from bivar.plugin import Layout, Motion, Variational, hookimpl
+from bivar.plugin import hookimpl
 from bivar_plugins.ansatz.cluster.base import DoublesAnsatz
+from bivar_plugins.ansatz.cluster.family import OrbitalAdaptive
 
 
 @attrs.frozen(kw_only=True)
-class OATDCCD(DoublesAnsatz):
+class OATDCCD(OrbitalAdaptive, DoublesAnsatz):
     """Coupled-cluster doubles on variational, biorthogonal orbitals."""
 
     name = "oatdccd"
@@ -23,9 +24,6 @@ class OATDCCD(DoublesAnsatz):
             "size-consistency",
         }
     )
-
-    def motion(self, layout: Layout) -> Motion:
-        return Variational.occupied_and_virtual(layout, independent_bra=True)
 
 
 @hookimpl

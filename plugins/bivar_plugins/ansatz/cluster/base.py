@@ -1,6 +1,5 @@
-"""What the ansätze with amplitudes through doubles have in common: all but their orbitals."""
+"""What the ansätze of polynomial cost have in common: all but their orbitals."""
 
-from abc import abstractmethod
 from typing import ClassVar
 
 import attrs
@@ -12,15 +11,14 @@ from bivar.plugin import (
     Evaluation,
     Expansion,
     Fixed,
-    InputError,
     Integrals,
     Layout,
     Orbitals,
     State,
-    fixed_point,
 )
 from bivar_plugins.ansatz.cluster import conversion
 from bivar_plugins.ansatz.cluster.blocked import Derivatives, blocked_derivatives
+from bivar_plugins.ansatz.cluster.family import ClusterAnsatz
 from bivar_plugins.ansatz.cluster.packing import (
     Operators,
     Packing,
@@ -34,52 +32,29 @@ from bivar_plugins.ansatz.determinants import brueckner, rotation
 
 
 @attrs.frozen(kw_only=True)
-class ClusterAnsatz(Ansatz):
-    """|Ψ⟩ = exp(τ₀ + T) |φ⟩ and ⟨Ψ̃| = ⟨φ̃| (1 + Λ) exp(−τ₀ − T), with amplitudes [τ, λ]."""
-
-    observables = ("phase", "reference_weight")
-
-    @abstractmethod
-    def denominators(self, integrals: Integrals) -> Array:
-        """The difference of orbital energies for each τ_μ."""
-
-    def layout(self, electrons: tuple[int, ...], available: int | None) -> Layout:
-        layout = super().layout(electrons, available)
-        if layout.restricted and len(set(electrons)) > 1:
-            raise InputError(
-                f"{self.name} has no restricted form for an open shell. Remove ansatz.restricted."
-            )
-        return layout
-
-    def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
-        gaps = np.abs(self.denominators(integrals))
-        gaps = np.maximum(gaps, 0.05 * np.median(gaps) + 1e-3) if gaps.size else gaps
-        scale = np.concatenate([-1j / gaps, 1j / gaps])
-        return fixed_point(
-            lambda amplitudes: scale * self.evaluate(integrals, amplitudes).rates,
-            guess,
-            tolerance,
-            f"the {self.name} amplitudes",
-        )
-
-
-@attrs.frozen(kw_only=True)
 class DoublesAnsatz(ClusterAnsatz):
     """Coupled cluster with doubles, and perhaps singles, at O(L⁶) cost."""
 
     singles: ClassVar[bool]
 
+    def amplitude_layout(self, layout: Layout) -> Layout:
+        """The layout as the amplitudes see it. To them, a core is as good as frozen."""
+        if layout.frozen >= self.inactive:
+            return layout
+        return attrs.evolve(layout, frozen=self.inactive)
+
     def packing(self, layout: Layout) -> Packing:
-        return packing_of(layout, self.singles)
+        return packing_of(self.amplitude_layout(layout), self.singles)
 
     def reference(self, layout: Layout) -> Array:
         return np.zeros(2 * self.packing(layout).size, complex)
 
     def amplitude_count(self, layout: Layout) -> float:
-        return sum(v * o for v, o in single_shapes(layout)) ** 2 / (4 if layout.restricted else 2)
+        shapes = single_shapes(self.amplitude_layout(layout))
+        return sum(v * o for v, o in shapes) ** 2 / (4 if layout.restricted else 2)
 
     def memory(self, layout: Layout) -> float:
-        sizes = [v * o for v, o in single_shapes(layout)]
+        sizes = [v * o for v, o in single_shapes(self.amplitude_layout(layout))]
         stored = [(0, 1)] if layout.restricted else spin_pairs(layout)
         return 16.0 * (90 * sum(sizes[s] * sizes[t] for s, t in stored) + 3 * layout.pair_count**2)
 
@@ -87,7 +62,7 @@ class DoublesAnsatz(ClusterAnsatz):
         return self.packing(integrals.layout).denominators(integrals.fock())
 
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
-        packing = packing_of(integrals.layout, self.singles)
+        packing = self.packing(integrals.layout)
         tape = tape_of(packing)
 
         def derivatives(integrals: Integrals) -> Derivatives:
@@ -108,11 +83,14 @@ class DoublesAnsatz(ClusterAnsatz):
         return self.packing(state.layout).unpack(state.amplitudes)
 
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
+        old, new = self.amplitude_layout(old), self.amplitude_layout(new)
         halves = self.packing(old).unpack(amplitudes)
         return self.packing(new).pack(*(conversion.padded(half, old, new) for half in halves))
 
     def expansion(self, state: State) -> Expansion:
-        return conversion.expanded(state.orbitals, *self.operators(state), state.phase)
+        return conversion.expanded(
+            state, self.amplitude_layout(state.layout).frozen, *self.operators(state)
+        )
 
     def without_singles(self, state: State) -> Orbitals:
         """The orbitals that take up exp(T₁) exactly, and Λ₁ to first order."""
@@ -124,21 +102,23 @@ class DoublesAnsatz(ClusterAnsatz):
         )
 
     def adopt(self, source: Ansatz, state: State) -> State:
-        if isinstance(source, DoublesAnsatz) and state.layout.frozen >= self.frozen:
+        if isinstance(source, DoublesAnsatz) and source.inactive >= self.inactive:
             tau, lam = source.operators(state)
             orbitals = state.orbitals if self.singles else source.without_singles(state)
-            old, phase = state.layout, state.phase
+            old, phase = source.amplitude_layout(state.layout), state.phase
         else:
             expansion = brueckner.expansion_for(self, source, state)
             expansion = brueckner.without_singles(
-                rotation.with_inactive(expansion, max(self.frozen, expansion.inactive))
+                rotation.with_inactive(expansion, max(self.inactive, expansion.inactive))
             )
             tau, lam = conversion.extracted(expansion)
             orbitals, phase = expansion.orbitals, complex(np.log(expansion.ket[0, 0]))
             old = attrs.evolve(orbitals.layout, frozen=expansion.inactive)
-        new = attrs.evolve(old, frozen=self.frozen)
+        new = attrs.evolve(old, frozen=self.inactive)
         amplitudes = self.packing(new).pack(*(conversion.padded(x, old, new) for x in (tau, lam)))
-        return State(Orbitals(new, orbitals.stack), amplitudes, phase)
+        return State(
+            Orbitals(attrs.evolve(new, frozen=self.frozen), orbitals.stack), amplitudes, phase
+        )
 
     def _overlap_in_fixed_orbitals(self, bra: State, ket: Array) -> complex:
         """⟨φ̃|(1 + Λ) exp(T′ − T)|φ⟩, for the amplitudes `ket` of T′."""

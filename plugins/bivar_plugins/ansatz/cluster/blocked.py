@@ -105,6 +105,8 @@ class _Sweep:
         return _Node(self, self.integrals.layout.one_body_view(self.integrals.h, p, q), back)
 
     def g(self, spans: tuple[range, ...]) -> _Node:
+        if not all(spans):  # A spin may have no occupied or no virtual orbital.
+            return _Node(self, np.zeros([len(span) for span in spans], complex))
         return _Node(
             self, self.integrals.u.block(spans), lambda change: self.blocks.update({spans: change})
         )
@@ -125,6 +127,8 @@ class _Sweep:
     def ladder(self, spans: tuple[range, ...], t: _Node) -> _Node:
         """If both particles have the same orbitals, only the pairs i ≤ j are needed."""
         (v, o, w, n), alike = t.value.shape, spans[:2] == spans[2:]
+        if not t.value.size:
+            return _Node(self, np.zeros((len(spans[0]), o, len(spans[2]), n), complex))
         right = t.value.take(_pair_places(v, o, w, n, alike)[0])
         pairs = self.integrals.u.ladder(spans, right)
         p, r = pairs.shape[:2]
@@ -187,7 +191,7 @@ def blocked_derivatives(packing: Packing, integrals: Integrals, amplitudes: Arra
     for block, node in zip(doubles.values(), t2.values(), strict=True):
         assert node.adjoint is not None
         rates[1, block.part] = 1j * block.weight * block.gather(node.adjoint)
-    density = BlockDensity(packing.layout, sweep.blocks, sweep.ladders)
+    density = BlockDensity(integrals.layout, sweep.blocks, sweep.ladders)
     return Derivatives(
         complex(energy.value), complex(projected.value), rates.ravel(), sweep.one_body, density
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bivar.plugin import Array, Expansion, InputError, Layout, Orbitals
+from bivar.plugin import Array, Expansion, InputError, Layout, State
 from bivar_plugins.ansatz.cluster.packing import Operators, single_shapes, spin_pairs
 from bivar_plugins.ansatz.determinants.action import act
 from bivar_plugins.ansatz.determinants.space import Space, active_space
@@ -38,9 +38,9 @@ def _exponential(space: Space, h: Array, u: Array, vector: Array) -> Array:
     return total
 
 
-def expanded(orbitals: Orbitals, tau: Operators, lam: Operators, phase: complex) -> Expansion:
+def expanded(state: State, inactive: int, tau: Operators, lam: Operators) -> Expansion:
     """eᵀ|φ⟩ and ⟨φ̃|(1 + Λ) e⁻ᵀ in determinants."""
-    space = active_space(orbitals.layout.unrestricted(), orbitals.layout.frozen)
+    space = active_space(state.layout.unrestricted(), inactive)
     layout, count = space.layout, space.shape[0] * space.shape[1]
     if count > _MOST_DETERMINANTS:
         raise InputError(
@@ -53,7 +53,9 @@ def expanded(orbitals: Orbitals, tau: Operators, lam: Operators, phase: complex)
     flipped = layout.flipped
     bra = _exponential(space, -h[flipped], -u[np.ix_(flipped, flipped)], left)
     ket = _exponential(space, h, u, reference)
-    return Expansion(orbitals, ket * np.exp(phase), bra * np.exp(-phase), orbitals.layout.frozen)
+    return Expansion(
+        state.orbitals, ket * np.exp(state.phase), bra * np.exp(-state.phase), inactive
+    )
 
 
 def extracted(expansion: Expansion) -> tuple[Operators, Operators]:
