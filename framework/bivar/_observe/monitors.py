@@ -8,9 +8,9 @@ import numpy as np
 
 from bivar._base.errors import CalculationError
 from bivar._files.format import Row
+from bivar._model.ansatz import Diagnoses
 from bivar._model.fields import is_on
 from bivar._model.motion import Fixed
-from bivar._model.observable import Warns
 from bivar._observe.breakdown import breakdown_warnings
 from bivar._observe.snapshot import Snapshot
 
@@ -51,8 +51,8 @@ class Watch:
         if now.time == 0:
             self._gauge(now)
         found = breakdown_warnings(now, row, self.memory)
-        if isinstance(now.ansatz, Warns):
-            found |= now.ansatz.warnings(now)
+        if isinstance(now.ansatz, Diagnoses):
+            found |= now.ansatz.shortcomings(now.state)
         for kind, message in found.items():
             self.warn(kind, now.time, message)
 

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar
 
 import attrs
 import pluggy
@@ -13,9 +13,7 @@ from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.layout import Layout
 from bivar._model.state import State
-
-Now = Any
-"""A `Snapshot`, which a later layer defines."""
+from bivar._observe.snapshot import Snapshot
 
 Carried = Mapping[str, Array]
 """What a meter keeps between calls. A checkpoint holds it bit for bit."""
@@ -35,6 +33,8 @@ class Conditions:
     """t ↦ A = −∫₀ᵗ E dt of all fields, whatever their gauge."""
     saved_state: Callable[[Any], tuple[Ansatz, State]]
     """A result, or its path ↦ its ansatz and its last state, in the length gauge."""
+    in_length_gauge: Callable[[Snapshot], State]
+    """A snapshot ↦ its state in the length gauge."""
     resumed: bool
     """Whether the run goes on from a checkpoint, so that `Meter.start` is not called."""
 
@@ -46,18 +46,20 @@ class Meter(ABC):
     that were given as they are: a run that fails falls back on them.
     """
 
+    stride: int = 1
+    """The most time steps between two calls of `advance`."""
     interval: float = math.inf
     """The longest time between two calls of `advance`. Longer time steps are cut to it."""
 
     @abstractmethod
-    def measure(self, carried: Carried, now: Now) -> Any:
+    def measure(self, carried: Carried, now: Snapshot) -> Any:
         """The number or array to record at this sample."""
 
-    def start(self, now: Now) -> Carried:
+    def start(self, now: Snapshot) -> Carried:
         """The arrays to carry, at t = 0."""
         return {}
 
-    def advance(self, carried: Carried, now: Now, elapsed: float) -> Carried:
+    def advance(self, carried: Carried, now: Snapshot, elapsed: float) -> Carried:
         """The arrays at `now`, given those of `elapsed` earlier.
 
         It is called before each sample, and wherever a field starts or ends.
@@ -68,11 +70,11 @@ class Meter(ABC):
         """Arrays without a time axis, by name, each with the names and coordinates of its axes."""
         return {}
 
-    def warnings(self, carried: Carried, now: Now) -> Mapping[str, str]:
+    def warnings(self, carried: Carried, now: Snapshot) -> Mapping[str, str]:
         """Messages by kind, asked for at each sample. Each kind is given once."""
         return {}
 
-    def shortcomings(self, carried: Carried, now: Now) -> Sequence[str]:
+    def shortcomings(self, carried: Carried, now: Snapshot) -> Sequence[str]:
         """Warnings about `results`, asked for at the end. Resuming the run withdraws them."""
         return ()
 
@@ -83,24 +85,20 @@ class Observable(ABC):
 
     name: ClassVar[str]
     axes: ClassVar[tuple[str, ...]] = ()
-    """The names of its axes after time; by default they are numbered."""
+    """The names of its axes after time, unless `coordinates` gives them."""
     real: ClassVar[bool] = False
     """Whether it is stored as real numbers."""
 
     @abstractmethod
-    def meter(self, conditions: Conditions) -> Callable[[Now], Any] | Meter:
+    def meter(self, conditions: Conditions) -> Callable[[Snapshot], Any] | Meter:
         """A function of a snapshot, or a `Meter`. Raise an InputError where it has no meaning."""
+
+    def coordinates(self, conditions: Conditions) -> Mapping[str, Array | None]:
+        """The name of each axis after time, with its coordinates. None numbers them."""
+        return dict.fromkeys(self.axes)
 
     @classmethod
     @pluggy.HookimplMarker("bivar")
     def bivar_observable(cls) -> type["Observable"]:
         """The hook, so that an entry point can name the class, and a module can hold several."""
         return cls
-
-
-@runtime_checkable
-class Warns(Protocol):
-    """An ansatz that can tell when it is out of its depth."""
-
-    def warnings(self, now: Now) -> Mapping[str, str]:
-        """Messages by kind for this snapshot, asked for at each sample. Each kind is given once."""
