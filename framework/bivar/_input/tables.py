@@ -95,6 +95,6 @@ def description_arguments(tables: Any, folder: Path) -> dict[str, Any]:
         if "propagator" in tables
         else None,
         "initial": options.build(Initial, initial, "initial"),
-        "fields": read_drives(tables.get("field", [])),
+        "fields": read_drives(tables.get("field", []), folder),
         **run,
     }

@@ -23,9 +23,13 @@ from bivar.plugin import (
     options,
     thread_count,
 )
-from bivar_plugins.basis import convolution
+from bivar_plugins.basis.grid_interaction import (
+    GridInteraction,
+    Interaction,
+    read_contact,
+    read_interaction,
+)
 
-_MOST_MATRIX_POINTS = 256
 _POSITION = options.formula("x", "y", "z", "r")
 
 
@@ -52,7 +56,12 @@ class FFTGrid(Basis):
     )
     points: tuple[int, ...] = options.option(_points, "the number of points along each axis")
     potential: Function = options.option(_POSITION, "V, a formula in x, y, z and r")
-    interaction: Function = options.option(options.formula("r"), "u, a formula in the distance r")
+    interaction: Interaction | None = options.option(
+        read_interaction, 'u, a formula in the distance r; or in 2D and 3D, "coulomb"', None
+    )
+    contact: float | None = options.option(
+        read_contact, "g of g δ(r), in place of interaction or added to it", None
+    )
     absorber: Function | None = options.option(
         _POSITION, "W ≥ 0, a formula in x, y, z and r: orbitals decay at this rate", None
     )
@@ -63,6 +72,18 @@ class FFTGrid(Basis):
     def __attrs_post_init__(self) -> None:
         if len(self.points) not in (1, len(self.box)):
             raise InputError(f"points has {len(self.points)} entries, but box has {len(self.box)}.")
+        if self.interaction is None and self.contact is None:
+            raise InputError(
+                "system.interaction is missing. Add it: u, a formula in the distance r. Or give "
+                "system.contact."
+            )
+        if isinstance(self.interaction, str) and len(self.box) == 1:
+            raise InputError(
+                'system.interaction = "coulomb" needs two or three dimensions: on a line, 1/r has '
+                "no finite energy. Soften it, as in 1 / sqrt(r**2 + 1)."
+            )
+        if self.low_rank is not None and self.interaction is None:
+            raise InputError("a contact interaction has no low rank. Remove low_rank.")
         if (self.low_rank or 0) >= 1:
             raise InputError("low_rank is a tolerance below 1, such as 1e-8, and not a rank.")
 
@@ -100,21 +121,9 @@ class FFTGrid(Basis):
         return evaluate(self.potential, "system.potential", self._coordinates).ravel() + 0j
 
     @cached_property
-    def _kernel(self) -> Array:
-        lines = [step * np.arange(n) for step, n in zip(self._spacings, self._shape, strict=True)]
-        distance = np.sqrt(sum(line**2 for line in np.ix_(*lines)))
-        return evaluate(self.interaction, "system.interaction", {"r": distance})
-
-    @cached_property
-    def _factors(self) -> tuple[Array, Array]:
-        return convolution.low_rank_factors(self._kernel, self.low_rank or 0)
-
-    @cached_property
-    def _convolve(self) -> Operator:
-        if self.low_rank is not None:
-            return convolution.by_factors(*self._factors)
-        small = self.size <= _MOST_MATRIX_POINTS
-        return (convolution.by_matrix if small else convolution.by_fft)(self._kernel)
+    def _interaction(self) -> GridInteraction:
+        terms = self.interaction, self.contact or 0.0
+        return GridInteraction(*terms, self._shape, self._spacings, self.low_rank)
 
     @property
     def size(self) -> int:
@@ -130,7 +139,7 @@ class FFTGrid(Basis):
         return result
 
     def mean_fields(self, orbitals: Orbitals) -> MeanFields:
-        return local_mean_fields(orbitals, self._convolve)
+        return local_mean_fields(orbitals, self._interaction.convolve)
 
     @property
     def split(self) -> "FFTGrid":
@@ -182,7 +191,7 @@ class FFTGrid(Basis):
             return None
         values = evaluate(self.absorber, "basis.absorber", self._coordinates).ravel()
         if values.min() < 0:
-            raise InputError("basis.absorber is negative in places, and would create electrons.")
+            raise InputError("basis.absorber is negative in places, and would create particles.")
         return partial(np.multiply, values)
 
     @property
@@ -201,7 +210,9 @@ class FFTGrid(Basis):
         return 16.0 * self.size * (4 * layout.pair_count + 4 * padded + 12)
 
     def report(self) -> dict[str, float | int | str]:
-        return {} if self.low_rank is None else {"interaction_rank": len(self._factors[0])}
+        if self.low_rank is None:
+            return {}
+        return {"interaction_rank": len(self._interaction.factors[0])}
 
 
 @attrs.frozen(eq=False)

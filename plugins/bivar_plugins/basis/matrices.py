@@ -1,13 +1,24 @@
 """A basis given by arrays."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
 import numpy as np
 
-from bivar.plugin import Array, InputError, Operator, hookimpl, options
+from bivar.plugin import (
+    Array,
+    InputError,
+    Layout,
+    MeanFields,
+    Operator,
+    Orbitals,
+    hookimpl,
+    local_mean_fields,
+    options,
+)
 from bivar_plugins.basis.finite import FiniteBasis, as_operators
+from bivar_plugins.basis.grid_interaction import read_contact
 
 
 def _array(value: Any) -> Array:
@@ -38,13 +49,22 @@ class Matrices(FiniteBasis):
     name = "matrices"
 
     h: Array = options.option(_array, "the one-body matrix, with shape (n, n)")
-    u: Array = options.option(_array, "(pq|rs) in chemists' order, with shape (n, n, n, n)")
+    u: Array | None = options.option(
+        _array, "(pq|rs) in chemists' order, with shape (n, n, n, n)", None
+    )
+    contact: float | None = options.option(
+        read_contact, "Hubbard's U = (pp|pp), in place of u or added to it", None
+    )
     r: Array | None = options.option(_matrices, "position, with shape (dimensions, n, n)", None)
     p: Array | None = options.option(_matrices, "momentum, with the same shape", None)
     offset: float = options.option(options.number, "a constant energy", 0.0)
 
     def __attrs_post_init__(self) -> None:
-        if self.h.ndim != 2 or not self.h.size or self.u.shape != (len(self.h),) * 4:
+        if self.u is None and self.contact is None:
+            raise InputError("basis.u is missing. Add (pq|rs) as an array, or give system.contact.")
+        if self.h.ndim != 2 or not self.h.size:
+            raise InputError(f"h needs the shape (n, n), not {self.h.shape}.")
+        if self.u is not None and self.u.shape != (len(self.h),) * 4:
             raise InputError(
                 f"h and u need shapes (n, n) and (n, n, n, n), "
                 f"not {self.h.shape} and {self.u.shape}."
@@ -57,8 +77,9 @@ class Matrices(FiniteBasis):
                 _require_equal(name, stack, stack.conj().mT, "be Hermitian")
         if self.p is not None and (self.r is None or len(self.r) != len(self.p)):
             raise InputError("p needs r, with as many dimensions.")
-        _require_equal("u", self.u, self.u.transpose(2, 3, 0, 1), "obey (pq|rs) = (rs|pq)")
-        _require_equal("u", self.u, self.u.transpose(1, 0, 3, 2).conj(), "obey (pq|rs) = (qp|sr)*")
+        if (u := self.u) is not None:
+            _require_equal("u", u, u.transpose(2, 3, 0, 1), "obey (pq|rs) = (rs|pq)")
+            _require_equal("u", u, u.transpose(1, 0, 3, 2).conj(), "obey (pq|rs) = (qp|sr)*")
 
     @classmethod
     def example(cls) -> "Matrices":
@@ -89,7 +110,21 @@ class Matrices(FiniteBasis):
         return self.h
 
     def two_body(self) -> Array:
-        return self.u
+        if self.u is not None and not self.contact:
+            return self.u
+        u = np.zeros((self.size,) * 4) if self.u is None else self.u.copy()
+        u[np.diag_indices(self.size, 4)] += self.contact
+        return u
+
+    def mean_fields(self, orbitals: Orbitals) -> MeanFields:
+        if self.u is not None:
+            return super().mean_fields(orbitals)
+        return local_mean_fields(orbitals, partial(np.multiply, self.contact))
+
+    def memory(self, layout: Layout) -> float:
+        if self.u is not None:
+            return super().memory(layout)
+        return 64.0 * self.size * (layout.pair_count + self.size)
 
     @cached_property
     def position(self) -> tuple[Operator, ...] | None:

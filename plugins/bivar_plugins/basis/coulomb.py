@@ -1,0 +1,39 @@
+"""The bare Coulomb interaction on a uniform grid, to spectral accuracy.
+
+No two points of a box are farther apart than its diagonal R, so 1/r may be cut off there. The
+Fourier transform of the cut kernel is smooth:
+
+    4π (1 − cos kR) / k²  in three dimensions,        2π ∫₀ᴿ J₀(kr) dr  in two.
+
+Summing it over the waves that the grid holds, with a period of the box plus R, gives the kernel
+that is exact for every density that the grid resolves (Vico, Greengard and Ferrando, 2016).
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bivar.plugin import Array
+
+
+def coulomb_kernel(shape: Sequence[int], spacings: Sequence[float]) -> Array:
+    """The weights that stand for 1/r at every offset that is not negative, in the grid's shape."""
+    from scipy import fft
+
+    reach = math.hypot(*np.multiply(shape, spacings))
+    halves = [math.ceil((n + reach / step) / 2) for n, step in zip(shape, spacings, strict=True)]
+    waves = [np.linspace(0, np.pi / step, n + 1) for n, step in zip(halves, spacings, strict=True)]
+    phase = reach * np.sqrt(sum(line**2 for line in np.ix_(*waves)))
+    transform = reach ** (len(shape) - 1) * _unit_transform(phase)
+    volume = math.prod(2 * n * step for n, step in zip(halves, spacings, strict=True))
+    return fft.dctn(transform, type=1)[tuple(map(slice, shape))] / volume
+
+
+def _unit_transform(k: Array) -> Array:
+    """The Fourier transform of 1/r within r = 1, in as many dimensions as `k` has."""
+    from scipy.special import j0, j1, struve
+
+    if k.ndim == 3:
+        return 2 * np.pi * np.sinc(k / (2 * np.pi)) ** 2
+    return 2 * np.pi * j0(k) + np.pi**2 * (j1(k) * struve(0, k) - j0(k) * struve(1, k))
