@@ -1,0 +1,25 @@
+"""What the ansätze for bosons have in common."""
+
+from abc import abstractmethod
+
+import attrs
+
+from bivar.plugin import Ansatz, Array, Integrals, State
+
+
+def arrays_of(integrals: Integrals) -> tuple[Array, Array]:
+    """h[p, q] and (pq|rs) at [p, q, r, s]."""
+    size = integrals.layout.sizes[0]
+    return integrals.h.reshape(size, size), integrals.u.tensor().reshape((size,) * 4)
+
+
+@attrs.frozen(kw_only=True)
+class BosonAnsatz(Ansatz):
+    """An ansatz for spinless bosons, whose states can be written in permanents."""
+
+    bosonic = True
+    promises = frozenset({"energy", "ehrenfest"})
+
+    @abstractmethod
+    def in_permanents(self, state: State) -> State:
+        """The ket as MCTDHB holds it: normalised coefficients, in orthonormal orbitals."""

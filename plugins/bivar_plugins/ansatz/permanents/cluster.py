@@ -1,0 +1,121 @@
+"""OATDCCD for bosons: the coupled cluster for condensates that Kvaal (2012) proposes."""
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Ansatz,
+    Array,
+    Evaluation,
+    InputError,
+    Integrals,
+    Layout,
+    Motion,
+    State,
+    Variational,
+    evaluate_determinant,
+)
+from bivar_plugins.ansatz.permanents import conversion, doubles
+from bivar_plugins.ansatz.permanents.base import BosonAnsatz, arrays_of
+from bivar_plugins.ansatz.permanents.space import permanents
+
+
+def _virtuals(layout: Layout) -> int:
+    """The orbitals that pairs are excited into. One boson has no pairs."""
+    return layout.sizes[0] - 1 if layout.particles > 1 else 0
+
+
+def _packed(layout: Layout, t: Array, lam: Array) -> Array:
+    upper = np.triu_indices(len(t))
+    return np.concatenate([t[upper] * layout.particles, lam[upper] / layout.particles])
+
+
+def _unpacked(layout: Layout, amplitudes: Array) -> tuple[Array, Array]:
+    size = _virtuals(layout)
+    first, second = np.triu_indices(size)
+    both = np.empty((2, size, size), complex)
+    both[:, first, second] = both[:, second, first] = amplitudes.reshape(2, -1)
+    return both[0] / layout.particles, both[1] * layout.particles
+
+
+@attrs.frozen(kw_only=True)
+class BosonicOATDCCD(BosonAnsatz):
+    """Pairs excited from one condensate, on variational, biorthogonal orbitals.
+
+    The amplitudes are the upper triangles of N t and λ / N, which stay finite as N grows.
+    """
+
+    name = "oatdccd"
+
+    @classmethod
+    def counterpart(cls) -> type[Ansatz]:
+        from bivar_plugins.ansatz.oatdccd import OATDCCD
+
+        return OATDCCD
+
+    def motion(self, layout: Layout) -> Motion:
+        return Variational(((1,),), independent_bra=True)
+
+    def reference(self, layout: Layout) -> Array:
+        return np.zeros(_virtuals(layout) * (_virtuals(layout) + 1), complex)
+
+    def amplitude_count(self, layout: Layout) -> float:
+        return _virtuals(layout) * (_virtuals(layout) + 1)
+
+    def memory(self, layout: Layout) -> float:
+        return 128.0 * layout.pair_count**2
+
+    def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
+        layout, count = integrals.layout, integrals.layout.particles
+        if not amplitudes.size:
+            return evaluate_determinant(integrals)
+        t, lam = _unpacked(layout, amplitudes)
+        equations = doubles.Doubles(count, *arrays_of(integrals))
+        residual, projected = equations.residual(t), equations.projected_energy(t)
+        slope = equations.pairs * equations.relaxing + equations.response(t, lam)
+        return Evaluation(
+            projected + np.sum(lam * residual),
+            _packed(layout, -1j * residual, 1j * slope),
+            -1j * projected,
+            doubles.one_body_density(count, t, lam).ravel(),
+            doubles.two_body_density(count, t, lam).reshape(layout.pair_count, -1),
+        )
+
+    def one_body_density(self, layout: Layout, amplitudes: Array) -> Array:
+        """γ over pairs."""
+        gamma = doubles.one_body_density(layout.particles, *_unpacked(layout, amplitudes))
+        return np.pad(gamma, (0, layout.sizes[0] - len(gamma))).ravel()
+
+    def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
+        if not guess.size:
+            return guess
+        layout = integrals.layout
+        equations = doubles.Doubles(layout.particles, *arrays_of(integrals))
+        return _packed(layout, *equations.stationary(_unpacked(layout, guess)[0], tolerance))
+
+    def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
+        more = _virtuals(new) - _virtuals(old)
+        return _packed(new, *(np.pad(each, (0, more)) for each in _unpacked(old, amplitudes)))
+
+    def in_permanents(self, state: State) -> State:
+        layout = state.layout
+        t = _unpacked(layout, state.amplitudes)[0]
+        space = permanents(layout.particles, layout.sizes[0])
+        padded = np.pad(t, (0, space.orbitals - 1 - len(t)))
+        orbitals, ket = conversion.expanded(space, state.orbitals, padded)
+        return State(orbitals, ket, 1j * state.phase.imag)
+
+    def adopt(self, source: Ansatz, state: State) -> State:
+        if isinstance(source, BosonicOATDCCD):
+            return state
+        if not isinstance(source, BosonAnsatz):
+            raise InputError(
+                f"oatdccd cannot start from a {source.name} state. Start from its own."
+            )
+        state, layout = source.in_permanents(state), state.layout
+        space = permanents(layout.particles, layout.sizes[0])
+        orbitals, ket = conversion.without_singles(space, state.orbitals, state.amplitudes)
+        amplitudes = self.reference(layout)
+        if amplitudes.size:
+            amplitudes = _packed(layout, *conversion.extracted(space, ket))
+        return State(orbitals, amplitudes, state.phase + np.log(ket[0]))
