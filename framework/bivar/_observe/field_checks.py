@@ -1,0 +1,96 @@
+"""Fields that are valid input, but most likely not what was meant."""
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._model.fields import ElectricField, Field, Pulse
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.vector_potential import VectorPotential
+
+NET_AREA = 0.01
+"""The part of its largest vector potential that a pulse may leave behind without a warning."""
+_POINTS = 601
+
+
+def field_warnings(hamiltonian: Hamiltonian, t_final: float) -> dict[str, str]:
+    """Warnings by kind, for a run that ends at `t_final`."""
+    found: dict[str, str] = {}
+    fields = [drive for drive in hamiltonian.drives if isinstance(drive, ElectricField)]
+    fields = [field for field in fields if field.breakpoints[0] < t_final]
+    if fields and (message := _net_area(hamiltonian, fields, t_final)):
+        found["net area"] = message
+    for field in fields:
+        if isinstance(field, Field) and field.vector_potential and (at := _jump(field, t_final)):
+            found["jump"] = (
+                f"field.vector_potential jumps at t = {at:g}. That is a kick, which the velocity "
+                "gauge feels and the length gauge steps over. Make it continuous."
+            )
+    return found
+
+
+def _times(field: ElectricField, t_final: float) -> Array:
+    """Times across the field, spaced unevenly so that no carrier hides between them."""
+    start, end = field.breakpoints[0], field.breakpoints[-1]
+    return start + ((end if end < 10 * t_final else t_final) - start) * _uneven()
+
+
+def _uneven() -> Array:
+    even = np.linspace(0, 1, _POINTS)
+    return even * (2 + even) / 3
+
+
+def _leftover(field: ElectricField, t_final: float) -> float:
+    """|A| after a linear field over its largest value; 0 unless it oscillates and has an end."""
+    times, potential = _times(field, t_final), VectorPotential(field)
+    if not isinstance(field, Pulse):
+        # A field without `until` may still die away. One that never changes sign is no light.
+        strengths = np.array([field(time) for time in times.tolist()])
+        largest = np.abs(strengths).max()
+        endless = times[-1] < field.breakpoints[-1] * (1 - 1e-9)
+        if endless and np.abs(strengths[-_POINTS // 50 :]).max() > 1e-3 * largest:
+            return 0.0
+        if min(strengths.max(), -strengths.min()) < 0.02 * largest:
+            return 0.0
+    elif times[-1] < field.breakpoints[-1] * (1 - 1e-9):
+        return 0.0
+    sizes = np.abs([potential(time) for time in times.tolist()])
+    return float(sizes[-1] / (sizes.max() or 1))
+
+
+def _net_area(hamiltonian: Hamiltonian, fields: list[ElectricField], t_final: float) -> str | None:
+    parts = [part for field in fields for part in field._linear_parts()]
+    leftovers = [_leftover(part, t_final) for part in parts]
+    if max(leftovers) < NET_AREA:
+        return None
+    worst = parts[int(np.argmax(leftovers))]
+    own = abs(VectorPotential(worst)(end := float(_times(worst, t_final)[-1])))
+    last = max(_times(part, t_final)[-1] for part in parts)
+    if np.linalg.norm(hamiltonian.total_vector_potential(last)) < NET_AREA * own:
+        return None  # Other fields make up for it.
+    remedy = "Give a vector_potential that ends where it starts."
+    if isinstance(worst, Pulse):
+        remedy = 'Add envelope_of = "vector_potential" to the pulse.'
+    elif not isinstance(worst, Field):
+        remedy = "Remove the table's offset, or extend it until the pulse has died away."
+    return (
+        f"the field that ends at t = {end:g} has a net area ∫E dt of {own:.3g}, which is "
+        f"{max(leftovers):.0%} of its largest vector potential. Light has none, and this one "
+        f"leaves every free electron with that momentum. {remedy}"
+    )
+
+
+def _jump(field: Field, t_final: float) -> float | None:
+    """Where A is discontinuous: its steepest stretches are halved down to rounding."""
+    times, potential = _times(field, t_final), VectorPotential(field)
+    values = np.array([potential(time) for time in times.tolist()])
+    for index in np.argsort(np.abs(np.diff(values, 2)))[-4:]:
+        start, end = times[index], times[index + 2]
+        for _ in range(40):
+            middle = (start + end) / 2
+            low, centre, high = (potential(time) for time in (start, middle, end))
+            start, end = (
+                (start, middle) if abs(centre - low) > abs(high - centre) else (middle, end)
+            )
+        if abs(potential(end) - potential(start)) > 1e-3 * np.abs(values).max():
+            return float(start)
+    return None

@@ -1,0 +1,129 @@
+"""The signal from which spectra are made, kept far more finely than the samples.
+
+An absorber W takes position and momentum away with the electrons, at the rates ⟨{W, r}⟩ and
+⟨{W, p + A}⟩. That loss is no motion and emits no light, so it is recorded, to be put back.
+"""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from bivar._base.arrays import Array, Operator
+from bivar._model.ansatz import Ansatz
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.layout import Layout
+from bivar._model.motion import FockDriven, Variational
+from bivar._model.nonlocal_potential import momentum_at
+from bivar._model.one_body_density import one_body_density
+from bivar._model.propagator import Propagator
+from bivar._model.state import State
+from bivar._observe.field_checks import field_warnings
+from bivar._observe.monitors import Watch
+
+FINEST, COARSEST = 0.01, 0.1
+"""The bounds of the signal's spacing, unless the steps are longer. π / 0.1 is 855 eV."""
+_DERIVATIVES = 12
+"""Between those bounds, a row is kept for this many derivatives: one step of DOP853."""
+
+
+def ehrenfest_obstacle(ansatz: Ansatz, hamiltonian: Hamiltonian, layout: Layout) -> str:
+    """Why ⟨p⟩ and the mean force are not the derivatives of ⟨r⟩ in this run, or "" if they are.
+
+    They are if every shift and every boost of the state is among its allowed variations.
+    """
+    motion = ansatz.motion(layout)
+    determinant = isinstance(motion, FockDriven) and not ansatz.amplitude_count(layout)
+    if hamiltonian.basis.finite:
+        return "in a finite basis"
+    if layout.frozen:
+        return "with frozen orbitals"
+    if not (isinstance(motion, Variational) or determinant):
+        return "with orbitals that are not variational"
+    return ""
+
+
+def _spacing(propagator: Propagator | None, every: float) -> float:
+    if propagator is None or propagator.order is None:
+        return FINEST
+    step = every / max(1, math.ceil(every / propagator.dt - 1e-6))
+    wanted = min(max(step * _DERIVATIVES / propagator.evaluations, FINEST), COARSEST)
+    return step * max(1, math.floor(wanted / step + 1e-6))
+
+
+class Signal:
+    """Says after which steps the signal is due, and measures it. It never changes a step.
+
+    `recorded` names the run's observables. A kicked run keeps `position`, and a driven one also
+    `velocity` and `acceleration`, as far as they are among them.
+    """
+
+    def __init__(
+        self,
+        ansatz: Ansatz,
+        hamiltonian: Hamiltonian,
+        propagator: Propagator | None,
+        every: float,
+        *,
+        recorded: Collection[str],
+        layout: Layout,
+    ) -> None:
+        self._ansatz, self._hamiltonian, self._layout = ansatz, hamiltonian, layout
+        self._spacing = _spacing(propagator, every)
+        basis, forms = hamiltonian.basis, ("position", "velocity", "acceleration")
+        kicked = any(name in recorded for name in ("field", "dipole", *forms[1:]))
+        wanted = forms if hamiltonian.drives else forms[:kicked]
+        self.names = [name for name in wanted if name in recorded and propagator is not None]
+        if self.names and hamiltonian.drives and basis.absorption and basis.momentum:
+            self.names += ["absorbed_position", "absorbed_momentum"]
+        driven = hamiltonian.directions.any(axis=0)
+        # A conserved label is a symmetry about the field, across which nothing moves.
+        self._axes = np.flatnonzero(driven | (not (layout.labels and driven.any()))).tolist()
+
+    def announce(self, watch: Watch, t_final: float) -> None:
+        """Warn of fields that light cannot have, and note which forms of spectra will be valid."""
+        for kind, message in field_warnings(self._hamiltonian, t_final).items():
+            watch.warn(kind, 0, message)
+        if self.names:
+            obstacle = ehrenfest_obstacle(self._ansatz, self._hamiltonian, self._layout)
+            watch.memory["ehrenfest_obstacle"] = obstacle
+
+    def due(self, before: float, after: float) -> bool:
+        """Whether the step from `before` to `after` reached a multiple of the spacing."""
+        first, second = (math.floor(time / self._spacing + 1e-4) for time in (before, after))
+        return bool(self.names) and second > first
+
+    def row(self, time: float, state: State) -> dict[str, Array]:
+        """The time, and the real part of each of `names` at [dimension]."""
+        hamiltonian, basis, orbitals = self._hamiltonian, self._hamiltonian.basis, state.orbitals
+        gamma, ket = one_body_density(self._ansatz, hamiltonian, time, state), orbitals.ket
+
+        def mean(images: Array) -> float:
+            return float((gamma @ orbitals.elements(images)).real)
+
+        def anticommutator(operator: Operator, images: Array) -> float:
+            assert basis.absorption is not None
+            return mean(basis.absorption(images) + operator(damped))
+
+        position, shift = basis.position or (), hamiltonian.vector_potential(time)
+        momentum, absorbing = momentum_at(basis, shift), "absorbed_position" in self.names
+        row = {name: np.zeros(len(position)) for name in self.names}
+        count, field = mean(ket), hamiltonian.electric_field(time)
+        damped = basis.absorption(ket) if basis.absorption and absorbing else ket
+        for axis in self._axes:
+            placed = position[axis](ket)
+            if "position" in row:
+                row["position"][axis] = mean(placed)
+            moved = momentum[axis](ket) if momentum and hamiltonian.drives else ket
+            if "velocity" in row:
+                row["velocity"][axis] = mean(moved) + count * shift[axis]
+            if basis.force and "acceleration" in row:
+                forces = basis.force[axis](ket)
+                for potential in hamiltonian.potentials(time):
+                    forces = forces + 1j * (potential(moved) - momentum[axis](potential(ket)))
+                row["acceleration"][axis] = mean(forces) - count * field[axis]
+            if absorbing:
+                carried = 2 * shift[axis] * mean(damped) if shift[axis] else 0
+                row["absorbed_position"][axis] = anticommutator(position[axis], placed)
+                row["absorbed_momentum"][axis] = anticommutator(momentum[axis], moved) + carried
+        return {"time": np.array(time), **row}
