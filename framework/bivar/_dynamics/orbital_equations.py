@@ -99,6 +99,11 @@ class OrbitalEquations:
         if not self.p_space:
             return generator
         commutators = integrals.commutators(one_body, forces)
+        if layout.labels:
+            commutators = [
+                commutator * layout.same_label[rows, rows]
+                for commutator, rows in zip(commutators, layout.rows, strict=True)
+            ]
         changes = layout.one_body_blocks(generator.copy() if change is None else change)
         blocks = map(layout.one_body_blocks, (generator, integrals.h, one_body))
         for groups, commutator, rate, x, h, gamma in zip(
@@ -110,7 +115,7 @@ class OrbitalEquations:
             parts = [(group, _Occupations(gamma[group, group])) for group in groups]
             for (a, first), (b, second) in permutations(parts, 2):
                 x[b, a] += _solve_sylvester(first, second, source[a, b], self.epsilon).T
-        return generator
+        return generator * layout.same_label.take(layout.pair_positions)
 
     def rates(
         self, integrals: Integrals, one_body: Array, forces: Array, generator: Array
@@ -121,20 +126,24 @@ class OrbitalEquations:
         blocks = map(layout.one_body_blocks, (generator - integrals.h, one_body))
         for rows, q_space, mixing, gamma in zip(layout.rows, self.q_space, *blocks, strict=True):
             own, dual = orbitals.ket[rows], orbitals.bra[rows]
+            alike = layout.same_label[rows, rows]
             # Dividing by the overlap makes it an exact invariant, so that its errors cannot grow.
             # But norm lost to an absorber belongs to electrons that have left, and must stay lost.
-            scale = np.eye(len(own)) if self.absorbing else np.linalg.inv(overlaps(own, dual))
+            scale = np.eye(len(own))
+            if not self.absorbing:
+                scale = np.linalg.inv(overlaps(own, dual) * alike)
             inverse = np.zeros_like(gamma)
             if q_space:
                 moving, hermitian = slice(layout.frozen, None), not orbitals.independent_bra
                 inverse[moving, moving] = regularised_inverse(
                     gamma[moving, moving], self.epsilon, hermitian=hermitian
                 )
+                inverse *= alike
             for side, target in enumerate(result[:, rows]):
                 sign, weights, terms = 1j if side else -1j, mixing.T, []
                 np.multiply(sign, integrals.h_applied[side, rows], out=target)
                 if q_space:
-                    weights = weights - inverse @ overlaps(forces[side, rows], dual)
+                    weights = weights - inverse @ (overlaps(forces[side, rows], dual) * alike)
                     terms.append((sign * inverse, forces[side, rows]))
                 add_products(target, [*terms, (sign * weights @ scale, own)])
                 target[: layout.frozen] = 0

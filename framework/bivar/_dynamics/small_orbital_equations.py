@@ -1,7 +1,7 @@
 """The compiled twin of `orbital_equations`, for few orbitals in a small basis.
 
-It covers at most two groups per set and no frozen orbitals. It declines, by returning False,
-whenever regularisation would matter.
+It covers at most two groups per set and no frozen or labelled orbitals. It declines, by returning
+False, whenever regularisation would matter.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ from bivar._dynamics.orbital_equations import SAFE_MARGIN, OrbitalEquations
 def small_plan(equations: OrbitalEquations, basis_size: int) -> Array | None:
     """Each set's first row, first pair, size and first group's size, if the twin applies."""
     layout = equations.layout
-    if layout.frozen or not all(equations.q_space) or layout.pair_count * basis_size > 40_000:
+    plain = not (layout.frozen or layout.labels) and all(equations.q_space)
+    if not plain or layout.pair_count * basis_size > 40_000:
         return None
     plan = []
     for rows, pairs, size, groups in zip(

@@ -156,6 +156,10 @@ class Basis(ABC):
     def mesh(self) -> Mesh | None:
         return None
 
+    def default_orbitals(self, electrons: tuple[int, ...]) -> int | None:
+        """The orbitals of each spin where the ansatz gives no count."""
+        return self.size if self.finite else None
+
     def first_guess(self) -> Callable[[Array], Array] | None:
         """A screened one-body operator whose lowest eigenvectors start Hartree-Fock."""
         return None

@@ -34,6 +34,7 @@ class SpinProduct(Basis):
 
     apply_h = _delegated("apply_h")
     mean_fields = _delegated("mean_fields")
+    default_orbitals = _delegated("default_orbitals")
     first_guess = _delegated("first_guess")
     memory = _delegated("memory")
     report = _delegated("report")
