@@ -71,7 +71,8 @@ def installed(kind: str) -> dict[str, list[metadata.EntryPoint]]:
     """The entry points that claim each name, but for built-ins that give way. None is imported."""
     found = _claims(kind)
     for name in found.keys() - _RESERVED[kind].split():
-        found[name] = [entry for entry in found[name] if not is_built_in(entry)] or found[name]
+        if len(claims := found[name]) > 1:  # Asking for an entry's package reads a file.
+            found[name] = [entry for entry in claims if not is_built_in(entry)] or claims
     return dict(sorted(found.items()))
 
 

@@ -1,50 +1,58 @@
-"""Step control by SciPy's embedded Runge-Kutta pairs."""
+"""Step control by the embedded Runge-Kutta pairs of Dormand and Prince.
+
+The coefficients are SciPy's. Its solver objects are not used: they average the error over the
+vector's entries, and each lives on in a reference cycle with all of its stages.
+"""
+
+import math
+from collections.abc import Callable
 
 import attrs
+import numpy as np
 from scipy.integrate import DOP853, RK45
 
-from bivar.plugin import (
-    Array,
-    CalculationError,
-    Equations,
-    Propagator,
-    Rate,
-    Step,
-    hookimpl,
-    options,
-)
+from bivar.plugin import Array, Equations, Propagator, Rate, Step, hookimpl, options
+from bivar_plugins.propagator.control import controlled_step, error_size
 
 _METHODS = {"dop853": DOP853, "rk45": RK45}
-_SHORTEST = 1e-11
 
 
-def _solver(method: str, rate: Rate, start: Step, end: float, tolerance: float) -> DOP853 | RK45:
-    return _METHODS[method](
-        rate,
-        start.time,
-        start.vector,
-        end,
-        first_step=min(start.dt, end - start.time),
-        rtol=max(tolerance, 3e-14),
-        atol=tolerance,
-    )
+def _combined(weights: Array, rates: Array) -> Array:
+    """Σ weights[n] rates[n], as a real product."""
+    return (weights @ rates[: len(weights)].view(float)).view(complex)
 
 
-def _take_step(solver: DOP853 | RK45) -> None:
-    solver.step()
-    if solver.status == "failed" or (solver.status == "running" and solver.h_abs < _SHORTEST):
-        raise CalculationError(
-            f"the time step fell below {_SHORTEST:g}: the equations have turned singular. Try "
-            "fewer orbitals, a larger ansatz.regularisation, or another ansatz."
+def _advance(method: str, rate: Rate, start: Step, end: float, tolerance: float) -> Step:
+    pair, (time, vector, _) = _METHODS[method], start
+    rates = np.empty((pair.n_stages + 1, len(vector)), complex)
+    rates[0] = rate(time, vector)
+
+    def attempt(dt: float) -> tuple[float, Callable[[], Array]]:
+        for n in range(1, pair.n_stages):
+            rates[n] = rate(time + pair.C[n] * dt, vector + _combined(dt * pair.A[n, :n], rates))
+        result = vector + _combined(dt * pair.B, rates)
+        if pair is RK45:
+            rates[-1] = rate(time + dt, result)
+            return error_size(_combined(dt * pair.E, rates), vector) / tolerance, lambda: result
+        # Estimates of fifth and third order combine into one of eighth. The last rate has no part.
+        fifth, third = (
+            error_size(_combined(dt * weights[:-1], rates), vector)
+            for weights in (pair.E5, pair.E3)
         )
+        usual = 0 < fifth < math.inf
+        error = fifth**2 / math.hypot(fifth, 0.1 * third) if usual else fifth
+        return error / tolerance, lambda: result
+
+    return controlled_step(attempt, start, end, pair.error_estimator_order + 1, "tolerance")
 
 
 def integrate(method: str, rate: Rate, start: Step, end: float, tolerance: float) -> Array:
     """The solution at `end`, in as many steps as the tolerance needs."""
-    solver = _solver(method, rate, start, end, tolerance)
-    while solver.status == "running":
-        _take_step(solver)
-    return solver.y
+    if end < start.time:
+        raise ValueError("step control goes forwards in time only")
+    while start.time < end:
+        start = _advance(method, rate, start, end, tolerance)
+    return start.vector
 
 
 @attrs.frozen(kw_only=True)
@@ -54,7 +62,7 @@ class Adaptive(Propagator):
     name = "adaptive"
 
     tolerance: float = options.option(
-        options.positive, "the error allowed in each step, absolute and relative", 1e-9
+        options.positive, "the error allowed in each step, as a norm over the whole state", 1e-9
     )
     method: str = options.option(options.choice(*_METHODS), "dop853 or rk45", "dop853")
 
@@ -67,11 +75,7 @@ class Adaptive(Propagator):
         return integrate(self.method, equations.rate, start, time + dt, self.tolerance)
 
     def advance(self, equations: Equations, start: Step, end: float) -> Step:
-        solver = _solver(self.method, equations.rate, start, end, self.tolerance)
-        _take_step(solver)
-        cut_short = solver.status == "finished" and end - start.time < start.dt
-        suggested = max(solver.h_abs, start.dt) if cut_short else solver.h_abs
-        return Step(float(solver.t), solver.y, float(suggested))
+        return _advance(self.method, equations.rate, start, end, self.tolerance)
 
 
 @hookimpl

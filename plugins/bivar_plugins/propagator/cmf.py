@@ -1,13 +1,12 @@
 """The constant mean-field scheme."""
 
-import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from bivar.plugin import (
     Array,
-    CalculationError,
     Equations,
     HeldEquations,
     Operator,
@@ -17,6 +16,7 @@ from bivar.plugin import (
     options,
 )
 from bivar_plugins.propagator.adaptive import integrate
+from bivar_plugins.propagator.control import controlled_step, error_size
 
 _KRYLOV_SIZE = 20
 
@@ -83,24 +83,19 @@ class ConstantMeanField(Propagator):
         return self._flow(equations.hold(time + dt / 2, predicted), time, vector, dt)
 
     def advance(self, equations: Equations, start: Step, end: float) -> Step:
-        if self.step_tolerance is None:
+        if (tolerance := self.step_tolerance) is None:
             return super().advance(equations, start, end)
-        time, vector, wanted = start
+        time, vector, _ = start
         initial = equations.hold(time, vector)
-        while wanted > 1e-11:
-            count = math.ceil((end - time) / wanted - 1e-6)
-            dt = (end - time) / max(count, 1)
+
+        def attempt(dt: float) -> tuple[float, Callable[[], Array]]:
             predicted = self._flow(initial, time, vector, dt / 2)
             held = equations.hold(time + dt / 2, predicted)
             middle = self._flow(held, time, vector, dt / 2)
-            error = float(np.linalg.norm(middle - predicted)) / self.step_tolerance
-            wanted = min(dt * max(0.2, 0.85 / math.sqrt(error + 1e-12)), 2 * wanted)
-            if error <= 1:
-                result = self._flow(held, time + dt / 2, middle, dt / 2)
-                return Step(end if count <= 1 else time + dt, result, wanted)
-        raise CalculationError(
-            "the constant mean-field step fell below 1e-11. Raise propagator.step_tolerance."
-        )
+            error = error_size(middle - predicted, vector) / tolerance
+            return error, lambda: self._flow(held, time + dt / 2, middle, dt / 2)
+
+        return controlled_step(attempt, start, end, 2, "step_tolerance")
 
 
 @hookimpl

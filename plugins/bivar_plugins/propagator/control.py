@@ -18,9 +18,10 @@ Attempt = Callable[[float], tuple[float, Callable[[], Array]]]
 """dt ↦ the error in units of the tolerance, and a function that gives the vector after the step."""
 
 
-def length(vector: Array) -> float:
-    """The size of an error. A trial step that went astray has an infinite one."""
-    square = float(np.vdot(vector, vector).real)
+def error_size(change: Array, vector: Array) -> float:
+    """The length of a change, relative where the vector's entries exceed 1. NaN counts as ∞."""
+    scaled = change / np.maximum(np.abs(vector), 1)
+    square = float(np.vdot(scaled, scaled).real)
     return math.sqrt(square) if square < math.inf else math.inf
 
 
@@ -37,7 +38,9 @@ def controlled_step(attempt: Attempt, start: Step, end: float, power: int, key: 
         error, finish = attempt(dt)
         allowed = dt * max(0.2, 0.85 * (error + 1e-300) ** (-1 / power))
         if error <= 1:
-            wanted = dt if dt < allowed < 1.15 * dt else min(allowed, 2 * wanted)
+            if dt < allowed and dt < wanted / 2:  # A step cut short says little about a full one.
+                allowed = max(allowed, wanted)
+            wanted = dt if dt < allowed < 1.15 * dt else min(allowed, 4 * wanted)
             return Step(end if count == 1 else start.time + dt, finish(), wanted)
         wanted = allowed
     raise CalculationError(

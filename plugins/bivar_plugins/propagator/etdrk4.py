@@ -14,9 +14,9 @@ from collections.abc import Callable
 
 import attrs
 
-from bivar.plugin import Array, Equations, Propagator, Step, hookimpl, options
-from bivar_plugins.propagator.control import controlled_step, length
-from bivar_plugins.propagator.rk4 import plus_multiple
+from bivar.plugin import Array, Equations, LinearPart, Rate, Propagator, Step, hookimpl, options
+from bivar_plugins.propagator.control import controlled_step, error_size
+from bivar_plugins.propagator.rk4 import RK4_LIMIT, plus_multiple
 
 _HALVING_GAIN = 3.0
 """The difference over the halves' error: 15 at fourth order, 3 if stiffness lowers that to 2."""
@@ -76,9 +76,21 @@ class ETDRK4(Propagator):
             whole = etdrk4_step(equations, time, vector, dt, rate)
             middle = etdrk4_step(equations, time, vector, dt / 2, rate)
             halves = self.step(equations, time + dt / 2, middle, dt / 2)
-            return length(halves - whole) / (_HALVING_GAIN * tolerance), lambda: halves
+            return error_size(halves - whole, vector) / (_HALVING_GAIN * tolerance), lambda: halves
 
         return controlled_step(attempt, start, end, 5, "tolerance")
+
+    def stability_limit(self, equations: Equations) -> tuple[Rate, float] | None:
+        """What L leaves is explicit, but weakened by φ₁ wherever L is faster than the step."""
+        first: list[LinearPart] = []
+
+        def remainder(time: float, vector: Array) -> Array:
+            if not first:
+                first.append(equations.linear_part(vector))
+            rest = equations.rate(time, vector) - first[0].apply(vector)
+            return first[0].phi(self.dt, {1: rest})
+
+        return (remainder, RK4_LIMIT) if self.tolerance is None else None
 
 
 @hookimpl

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
 from bivar.plugin import Array, CalculationError, Equations, Propagator, Rate, hookimpl, options
+from bivar_plugins.propagator.control import error_size
 
 _SHORTEST_SHARE = 1e-6
 
@@ -49,7 +50,7 @@ class Gauss(Propagator):
             stages = zip(time + dt * nodes, vector + shifts, strict=True)
             rates = np.array([rate(*stage) for stage in stages])
             shifts, previous = (dt * matrix) @ rates, shifts
-            change = np.abs(shifts - previous).max()
+            change = max(error_size(stage, vector) for stage in shifts - previous)
             if change < self.convergence * max(1, np.abs(shifts).max()):
                 return vector + (dt * weights) @ rates
             if not change < 1e6:
