@@ -36,6 +36,9 @@ from bivar._model.propagator import Equations, HeldEquations, LinearPart, Propag
 from bivar._model.regions import DensityView, Regions
 from bivar._model.registry import hookimpl
 from bivar._model.state import Expansion, Orbitals, State
+from bivar._model.surface import Surface, Surfaces
+from bivar._observe.observable import Carried, Conditions, Meter, Observable
+from bivar._observe.snapshot import Snapshot
 
 __all__ = [
     "Adopts",
@@ -44,7 +47,9 @@ __all__ = [
     "Basis",
     "BlockDensity",
     "CalculationError",
+    "Carried",
     "CompactDensity",
+    "Conditions",
     "DensityView",
     "Diagnoses",
     "Embeds",
@@ -65,7 +70,9 @@ __all__ = [
     "LinearPart",
     "MeanFields",
     "Mesh",
+    "Meter",
     "Motion",
+    "Observable",
     "Operator",
     "Orbitals",
     "Overlaps",
@@ -74,10 +81,13 @@ __all__ = [
     "Rate",
     "RealSpace",
     "Regions",
+    "Snapshot",
     "Split",
     "State",
     "Step",
     "Stiff",
+    "Surface",
+    "Surfaces",
     "TextFile",
     "Variational",
     "compiled",

@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import attrs
 
-from bivar.plugin import Array, Equations, LinearPart, Rate, Propagator, Step, hookimpl, options
+from bivar.plugin import Array, Equations, LinearPart, Propagator, Rate, Step, hookimpl, options
 from bivar_plugins.propagator.control import controlled_step, error_size
 from bivar_plugins.propagator.rk4 import RK4_LIMIT, plus_multiple
 
