@@ -33,9 +33,7 @@ def layout_of(
     ansatz: Ansatz, basis: Basis, electrons: tuple[int, ...], added: tuple[int, ...] = (0, 0)
 ) -> Layout:
     """The ansatz's layout for these electrons, with one orbital for each added one."""
-    layout = ansatz.layout(
-        electrons[: 2 if electrons[1] else 1], basis.size if basis.finite else None
-    )
+    layout = ansatz.layout(electrons[: 2 if electrons[1] else 1], basis.default_orbitals(electrons))
     if any(added):
         if ansatz.restricted or (layout.frozen and not electrons[1] and added[1]):
             raise InputError(

@@ -2,9 +2,10 @@
 
 import attrs
 
-from bivar.plugin import hookimpl
+from bivar.plugin import Ansatz, hookimpl
 from bivar_plugins.ansatz.cluster.base import DoublesAnsatz
 from bivar_plugins.ansatz.cluster.family import OrbitalAdaptive
+from bivar_plugins.ansatz.permanents.cluster import BosonicOATDCCD
 
 
 @attrs.frozen(kw_only=True)
@@ -24,6 +25,10 @@ class OATDCCD(OrbitalAdaptive, DoublesAnsatz):
             "size-consistency",
         }
     )
+
+    @classmethod
+    def counterpart(cls) -> type[Ansatz]:
+        return BosonicOATDCCD
 
 
 @hookimpl

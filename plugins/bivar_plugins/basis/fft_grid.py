@@ -23,6 +23,7 @@ from bivar.plugin import (
     options,
     thread_count,
 )
+from bivar_plugins.basis import absorbers
 from bivar_plugins.basis.grid_interaction import (
     GridInteraction,
     Interaction,
@@ -62,8 +63,8 @@ class FFTGrid(Basis):
     contact: float | None = options.option(
         read_contact, "g of g δ(r), in place of interaction or added to it", None
     )
-    absorber: Function | None = options.option(
-        _POSITION, "W ≥ 0, a formula in x, y, z and r: orbitals decay at this rate", None
+    absorber: absorbers.Absorber | None = options.option(
+        absorbers.read_absorber, '"auto", or the decay rate W ≥ 0 as a formula in position', None
     )
     low_rank: float | None = options.option(
         options.positive, "keep the eigenvalues of u above this fraction of the largest", None
@@ -189,6 +190,8 @@ class FFTGrid(Basis):
     def absorption(self) -> Operator | None:
         if self.absorber is None:
             return None
+        if isinstance(self.absorber, str):
+            return partial(np.multiply, absorbers.for_grid(self.box, self._axes.values()).ravel())
         values = evaluate(self.absorber, "basis.absorber", self._coordinates).ravel()
         if values.min() < 0:
             raise InputError("basis.absorber is negative in places, and would create particles.")
@@ -210,9 +213,13 @@ class FFTGrid(Basis):
         return 16.0 * self.size * (4 * layout.pair_count + 4 * padded + 12)
 
     def report(self) -> dict[str, float | int | str]:
-        if self.low_rank is None:
-            return {}
-        return {"interaction_rank": len(self._interaction.factors[0])}
+        facts: dict[str, float | int | str] = {}
+        if self.low_rank is not None:
+            facts["interaction_rank"] = len(self._interaction.factors[0])
+        if isinstance(self.absorber, str):
+            clear = map(absorbers.clear_stretch, self.box)
+            facts["absorber_outside"] = " × ".join(f"[{a:g}, {b:g}]" for a, b in clear)
+        return facts
 
 
 @attrs.frozen(eq=False)

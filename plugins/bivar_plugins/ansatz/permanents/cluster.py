@@ -49,7 +49,7 @@ class BosonicOATDCCD(BosonAnsatz):
 
     @classmethod
     def counterpart(cls) -> type[Ansatz]:
-        from bivar_plugins.ansatz.oatdccd import OATDCCD
+        from bivar_plugins.ansatz.oatdccd import OATDCCD  # It imports this module.
 
         return OATDCCD
 
