@@ -121,18 +121,19 @@ def orthonormalised(rows: Array) -> Array:
     return ((vectors / np.sqrt(values)) @ vectors.conj().T) @ rows
 
 
-def hermitian_eigen(matrix: Array) -> tuple[Array, Array]:
+def hermitian_eigen(matrix: Array, *, resolution: float = math.inf) -> tuple[Array, Array]:
     """Ascending eigenvalues of a matrix's Hermitian part, and its eigenvectors as columns.
 
     The vectors are real if the matrix is. Blocks that only rounding errors connect are diagonalised
-    apart, so that degenerate vectors of different symmetry are not mixed.
+    apart, so that degenerate vectors of different symmetry are not mixed. An element above
+    `resolution` is never taken for such an error.
     """
     part = (matrix + matrix.conj().T) / 2
     sizes = np.abs(part)
     rounding = 1e-13 * sizes.max(initial=0)
     if np.abs(part.imag).max(initial=0) <= rounding:
         part = part.real
-    negligible = sizes <= rounding
+    negligible = sizes <= min(rounding, resolution)
     if not negligible.any():
         return np.linalg.eigh(part)
     values, vectors = np.empty(len(part)), np.zeros_like(part)

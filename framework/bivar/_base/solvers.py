@@ -13,24 +13,38 @@ from bivar._base.errors import CalculationError
 
 
 class Extrapolation:
-    """Pulay's DIIS: the mix of past iterates whose steps cancel best."""
+    """Pulay's DIIS: the mix of the last `depth` + 1 iterates whose steps cancel best.
+
+    It holds the differences between successive iterates, each new one in the place of the oldest.
+    """
 
     def __init__(self, depth: int) -> None:
-        self.depth = depth
-        self.targets: list[Array] = []
-        self.steps: list[Array] = []
+        self._count = 0
+        self._last: tuple[Array, Array] | None = None
+        self._target_changes = self._step_changes = np.empty((depth, 0))
+        self._gram = np.zeros((depth, depth))
 
     def next(self, point: Array, step: Array) -> Array:
-        self.targets = [*self.targets[-self.depth :], (point + step).ravel()]
-        self.steps = [*self.steps[-self.depth :], step.ravel()]
-        if len(self.steps) == 1:
+        """The next point, given the plain step from this one. Both may have any shape."""
+        target, parts = (point + step).ravel(), step.flatten().view(np.float64)
+        last, self._last, depth = self._last, (target, parts), len(self._gram)
+        if last is None:
+            self._target_changes = np.empty((depth, len(target)), target.dtype)
+            self._step_changes = np.empty((depth, len(parts)))
             return point + step
-        changes = np.diff(self.steps, axis=0).view(np.float64)
-        gram = changes @ changes.T
+        (last_target, last_parts), slot = last, self._count % depth
+        self._count += 1
+        used = slice(min(self._count, depth))
+        self._target_changes[slot], self._step_changes[slot] = (
+            target - last_target,
+            parts - last_parts,
+        )
+        changes, gram = self._step_changes[used], self._gram[used, used]
+        gram[slot] = gram[:, slot] = changes @ changes[slot]
         scale = np.sqrt(gram.diagonal()) + 1e-300
         system = gram / np.outer(scale, scale) + 1e-13 * np.eye(len(gram))
-        weights = np.linalg.solve(system, changes @ self.steps[-1].view(np.float64) / scale) / scale
-        return (self.targets[-1] - weights @ np.diff(self.targets, axis=0)).reshape(point.shape)
+        weights = np.linalg.solve(system, changes @ parts / scale) / scale
+        return (target - weights @ self._target_changes[used]).reshape(point.shape)
 
 
 def fixed_point(
@@ -81,7 +95,9 @@ def lowest_eigenpairs(
         if used == before:
             break
         images[before:used] = apply(space[before:used])
-        values, mixing = hermitian_eigen(space[:used].conj() @ images[:used].T)
+        # A new vector is coupled to the old ones by the residual itself, however small.
+        projected = space[:used].conj() @ images[:used].T
+        values, mixing = hermitian_eigen(projected, resolution=1e-3 * tolerance)
         values, mixing = values[:count], mixing[:, :count]
         vectors = mixing.T @ space[:used]
         residuals = mixing.T @ images[:used] - values[:, None] * vectors
