@@ -11,13 +11,14 @@ import numpy as np
 
 from bivar._base.arrays import Array, Operator
 from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.layout import Layout
 from bivar._model.motion import FockDriven, Variational
 from bivar._model.nonlocal_potential import momentum_at
 from bivar._model.one_body_density import one_body_density
 from bivar._model.propagator import Propagator
-from bivar._model.state import State
+from bivar._model.state import Orbitals, State
 from bivar._observe.field_checks import field_warnings
 from bivar._observe.monitors import Watch
 
@@ -27,27 +28,36 @@ _DERIVATIVES = 12
 """Between those bounds, a row is kept for this many derivatives: one step of DOP853."""
 
 
-def ehrenfest_obstacle(ansatz: Ansatz, hamiltonian: Hamiltonian, layout: Layout) -> str:
+def ehrenfest_obstacle(ansatz: Ansatz | None, layout: Layout, *, finite: bool) -> str:
     """Why ⟨p⟩ and the mean force are not the derivatives of ⟨r⟩ in this run, or "" if they are.
 
     They are if every shift and every boost of the state is among its allowed variations.
     """
-    motion = ansatz.motion(layout)
-    determinant = isinstance(motion, FockDriven) and not ansatz.amplitude_count(layout)
-    if hamiltonian.basis.finite:
+    if finite:
         return "in a finite basis"
     if layout.frozen:
         return "with frozen orbitals"
-    if not (isinstance(motion, Variational) or determinant):
-        return "with orbitals that are not variational"
-    return ""
+    if ansatz is None:
+        return "for an ansatz that is not known"
+    motion = ansatz.motion(layout)
+    determinant = isinstance(motion, FockDriven) and not ansatz.amplitude_count(layout)
+    variational = isinstance(motion, Variational) or determinant
+    return "" if variational else "with orbitals that are not variational"
+
+
+def koopmans_energy(basis: Basis, orbitals: Orbitals) -> float:
+    """Minus the highest occupied eigenvalue of the reference determinant's Fock matrix."""
+    layout = orbitals.layout
+    blocks = layout.one_body_blocks(Hamiltonian(basis).integrals(0.0, orbitals).fock())
+    occupied = [block[:n, :n] for block, n in zip(blocks, layout.filled, strict=True) if n]
+    return -float(max(np.linalg.eigvals(block).real.max() for block in occupied))
 
 
 def _spacing(propagator: Propagator | None, every: float) -> float:
     if propagator is None or propagator.order is None:
-        return FINEST
+        return min(FINEST, every)
     step = every / max(1, math.ceil(every / propagator.dt - 1e-6))
-    wanted = min(max(step * _DERIVATIVES / propagator.evaluations, FINEST), COARSEST)
+    wanted = min(max(step * _DERIVATIVES / propagator.evaluations, FINEST), COARSEST, every)
     return step * max(1, math.floor(wanted / step + 1e-6))
 
 
@@ -55,7 +65,7 @@ class Signal:
     """Says after which steps the signal is due, and measures it. It never changes a step.
 
     `recorded` names the run's observables. A kicked run keeps `position`, and a driven one also
-    `velocity` and `acceleration`, as far as they are among them.
+    `velocity`, `acceleration` and `field`, as far as they are among them.
     """
 
     def __init__(
@@ -72,7 +82,7 @@ class Signal:
         self._spacing = _spacing(propagator, every)
         basis, forms = hamiltonian.basis, ("position", "velocity", "acceleration")
         kicked = any(name in recorded for name in ("field", "dipole", *forms[1:]))
-        wanted = forms if hamiltonian.drives else forms[:kicked]
+        wanted = (*forms, "field") if hamiltonian.drives else forms[:kicked]
         self.names = [name for name in wanted if name in recorded and propagator is not None]
         if self.names and hamiltonian.drives and basis.absorption and basis.momentum:
             self.names += ["absorbed_position", "absorbed_momentum"]
@@ -80,13 +90,21 @@ class Signal:
         # A conserved label is a symmetry about the field, across which nothing moves.
         self._axes = np.flatnonzero(driven | (not (layout.labels and driven.any()))).tolist()
 
-    def announce(self, watch: Watch, t_final: float) -> None:
-        """Warn of fields that light cannot have, and note which forms of spectra will be valid."""
+    def announce(self, watch: Watch, t_final: float, orbitals: Orbitals | None = None) -> None:
+        """Warn of fields that light cannot have, and note what spectra need to know of the run."""
         for kind, message in field_warnings(self._hamiltonian, t_final).items():
             watch.warn(kind, 0, message)
         if self.names:
-            obstacle = ehrenfest_obstacle(self._ansatz, self._hamiltonian, self._layout)
+            finite = self._hamiltonian.basis.finite
+            obstacle = ehrenfest_obstacle(self._ansatz, self._layout, finite=finite)
             watch.memory["ehrenfest_obstacle"] = obstacle
+        if (
+            self.names
+            and orbitals
+            and self._hamiltonian.directions.size
+            and not self._layout.bosons
+        ):
+            watch.memory["koopmans_energy"] = koopmans_energy(self._hamiltonian.basis, orbitals)
 
     def due(self, before: float, after: float) -> bool:
         """Whether the step from `before` to `after` reached a multiple of the spacing."""
@@ -126,4 +144,4 @@ class Signal:
                 carried = 2 * shift[axis] * mean(damped) if shift[axis] else 0
                 row["absorbed_position"][axis] = anticommutator(position[axis], placed)
                 row["absorbed_momentum"][axis] = anticommutator(momentum[axis], moved) + carried
-        return {"time": np.array(time), **row}
+        return {"time": np.array(time), **row, **({"field": field} if "field" in row else {})}
