@@ -51,7 +51,10 @@ class Initial:
     ansatz: Ansatz | type | None = option(
         _ansatz, "find the ground state with this ansatz; a name takes the run's options", None
     )
-    total_spin: float | None = option(options.not_negative, "S of that ground state", None)
+    total_spin: float | None = option(options.not_negative, "S of that state", None)
+    root: int | None = option(
+        options.whole(0), "which stationary state of that spin; 0 is the lowest", None
+    )
     state: Result | Path | None = option(
         _saved, "start from the last state of this result, in place of a ground state", None
     )
@@ -62,9 +65,9 @@ class Initial:
     kick: tuple[float, ...] | None = option(options.vector, "k: orbitals times exp(i k·r)", None)
 
     def __attrs_post_init__(self) -> None:
-        if self.state is not None and (self.ansatz is not None or self.total_spin is not None):
+        if self.state is not None and (self.ansatz, self.total_spin, self.root) != (None,) * 3:
             raise InputError(
-                "a saved 'state' needs no ground state. Remove 'ansatz' and 'total_spin'."
+                "a saved 'state' needs no ground state. Remove 'ansatz', 'total_spin' and 'root'."
             )
 
 
@@ -76,13 +79,15 @@ def ground_state_ansatz(initial: Initial, propagated: Ansatz) -> Ansatz:
             source, registry.shared_options(source, options.options_of(propagated)), "ansatz"
         )
     assert isinstance(source, Ansatz)
-    if initial.total_spin is None:
-        return source
-    if "total_spin" not in options.option_fields(type(source)):
-        classes = registry.working_classes("ansatz")
-        able = [name for name, cls in classes.items() if "total_spin" in options.option_fields(cls)]
-        raise InputError(
-            f"{source.name} cannot choose initial.total_spin. "
-            f"Set initial.ansatz to {' or '.join(able)}."
-        )
-    return attrs.evolve(source, total_spin=initial.total_spin)  # type: ignore[call-arg]
+    wanted = {"total_spin": initial.total_spin, "root": initial.root}
+    for key, value in wanted.items():
+        if value is not None and key in options.option_fields(type(source)):
+            source = attrs.evolve(source, **{key: value})
+        elif value is not None and (key, value) != ("root", 0):  # Every ansatz finds the lowest.
+            classes = registry.working_classes("ansatz")
+            able = [name for name, cls in classes.items() if key in options.option_fields(cls)]
+            raise InputError(
+                f"{source.name} cannot choose initial.{key}. "
+                f"Set initial.ansatz to {' or '.join(able)}."
+            )
+    return source

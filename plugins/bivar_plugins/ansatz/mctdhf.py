@@ -19,13 +19,13 @@ from bivar.plugin import (
     State,
     Variational,
     hookimpl,
-    lowest_eigenpairs,
     options,
 )
-from bivar_plugins.ansatz.determinants import brueckner, rotation, spin
-from bivar_plugins.ansatz.determinants.action import act
-from bivar_plugins.ansatz.determinants.core import core_of
+from bivar_plugins.ansatz.determinants import brueckner, rotation, sectors, spin
+from bivar_plugins.ansatz.determinants.action import act, one_body_density
+from bivar_plugins.ansatz.determinants.core import core_of, require_core_fits
 from bivar_plugins.ansatz.determinants.direct import direct_memory
+from bivar_plugins.ansatz.determinants.eigenstates import Eigenproblem
 from bivar_plugins.ansatz.determinants.space import Space, active_space
 
 
@@ -45,7 +45,10 @@ class MCTDHF(Ansatz):
         options.whole(0), "doubly occupied, uncorrelated orbitals, beyond the frozen ones", 0
     )
     total_spin: float | None = options.option(
-        options.not_negative, "S of the restricted ground state; default: the lowest", None
+        options.not_negative, "S of the stationary state; default: the lowest", None
+    )
+    root: int = options.option(
+        options.whole(0, 1000), "which stationary state of that spin; 0 is the lowest", 0
     )
 
     @property
@@ -57,23 +60,34 @@ class MCTDHF(Ansatz):
 
     def layout(self, electrons: tuple[int, ...], available: int | None) -> Layout:
         layout = super().layout(electrons, available)
-        if self.inactive > min(electrons):
-            raise InputError(
-                f"ansatz.core and ansatz.frozen add up to {self.inactive}, but only "
-                f"{min(electrons)} orbitals are filled by every spin. Lower them."
-            )
+        require_core_fits(self.inactive, electrons)
+        if self.total_spin is None and not self.root:
+            return layout
+        if self.restricted is None and len(set(layout.sizes)) == 1:
+            layout = attrs.evolve(layout, sizes=layout.sizes[:1])  # A total spin needs them shared.
+        self._require_state_exists(self.space(layout))
+        return layout
+
+    def _require_state_exists(self, space: Space) -> None:
+        layout, count = space.layout, math.prod(space.shape)
         if self.total_spin is not None:
-            if not layout.restricted and len(electrons) == 2:
+            if len(layout.sizes) == 2:
                 raise InputError("total_spin needs shared orbitals. Set ansatz.restricted = true.")
-            allowed = (
-                spin.allowed_spins(self.space(layout)) if layout.restricted else [electrons[0] / 2]
-            )
+            up = layout.electrons[0] + self.inactive
+            allowed = spin.allowed_spins(space) if layout.restricted else [up / 2]
             if self.total_spin not in allowed:
                 raise InputError(
                     f"total_spin = {self.total_spin:g} is impossible for these electrons and "
                     f"orbitals. Choose from: {', '.join(f'{s:g}' for s in allowed)}."
                 )
-        return layout
+        if layout.restricted:
+            lowest = spin.allowed_spins(space)[0]
+            count = spin.multiplet_count(space, self.total_spin or lowest)
+        if self.root >= count:
+            raise InputError(
+                f"root = {self.root} is impossible: these orbitals hold {count} state(s) of that "
+                "spin, counted from 0. Raise ansatz.orbitals, or choose a lower root."
+            )
 
     def motion(self, layout: Layout) -> Motion:
         return Variational(((self.inactive,),) * len(layout.sizes))
@@ -85,8 +99,8 @@ class MCTDHF(Ansatz):
         return min(math.prod(self.space(layout).shape), 1e200)
 
     def memory(self, layout: Layout) -> float:
-        # The ground state's solver holds 32 vectors.
-        return direct_memory(self.space(layout)) + 16 * 32 * self.amplitude_count(layout)
+        vectors = max(32, 16 * (self.root + 1))  # Davidson's method holds them.
+        return direct_memory(self.space(layout)) + 16 * vectors * self.amplitude_count(layout)
 
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
         core = core_of(integrals.layout, self.inactive)
@@ -105,33 +119,21 @@ class MCTDHF(Ansatz):
         return lambda c: act(space, h, u, None, c.reshape(space.shape)).image.ravel() + constant * c
 
     def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
-        core = core_of(integrals.layout, self.inactive)
+        layout, orbitals = integrals.layout, integrals.orbitals
+        core = core_of(layout, self.inactive)
         _, h, u = core.fold(integrals)
-        space = core.space
-        diagonal = space.diagonal(h, u).ravel()
-        width = 0.01 * np.ptp(diagonal) / math.sqrt(len(diagonal)) + 1e-3
+        labels = sectors.labels_over_pairs(layout)[core.active]
+        problem = Eigenproblem(core.space, h, u, labels, self.total_spin)
+        cold = bool(np.count_nonzero(guess) == 1)
+        if layout.sizes == (orbitals.ket.shape[1],) * 2 and not (self.inactive or layout.labels):
+            overlap = orbitals.overlaps(orbitals)[layout.rows]
+            return problem.solve_as_shared(overlap, guess, self.root, tolerance, cold=cold)
+        return problem.solve(guess, self.root, tolerance, cold=cold)
 
-        def with_spin(rows: Array) -> Array:
-            if not space.layout.restricted:
-                return rows
-            wanted = spin.allowed_spins(space)[0] if self.total_spin is None else self.total_spin
-            return np.array(
-                [spin.projected(space, c.reshape(space.shape), wanted).ravel() for c in rows]
-            )
-
-        if np.count_nonzero(guess) == 1:  # The ground state's symmetry may not be the reference's.
-            noise = np.random.default_rng(0).standard_normal(len(guess))
-            noise /= (diagonal - diagonal.min() + 10 * width) ** 2
-            guess = guess + 0.5 * noise / np.linalg.norm(noise)
-        _, vectors = lowest_eigenpairs(
-            lambda rows: act(space, h, u, None, rows.reshape(space.shape)).image.reshape(1, -1),
-            with_spin(guess[None]),
-            lambda rows, values: with_spin(rows / np.maximum(np.abs(diagonal - values), width)),
-            tolerance * max(1, 0.01 * np.abs(diagonal).max()),
-            "the MCTDHF coefficients",
-        )
-        largest = vectors[0, np.abs(vectors[0]).round(8).argmax()]
-        return vectors[0] * (abs(largest) / largest)
+    def one_body_density(self, layout: Layout, amplitudes: Array) -> Array:
+        core = core_of(layout, self.inactive)
+        ket = amplitudes.reshape(core.space.shape)
+        return core.one_body(one_body_density(core.space, ket.conj(), ket))
 
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
         return self.space(old).embedded(amplitudes, self.space(new)).ravel()

@@ -45,6 +45,10 @@ class TDHF(Ansatz):
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
         return evaluate_determinant(integrals)
 
+    def one_body_density(self, layout: Layout, amplitudes: Array) -> Array:
+        p, q = layout.pair_rows
+        return layout.occupations.sum(axis=0)[p] * (p == q) + 0j
+
     def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
         return guess
 

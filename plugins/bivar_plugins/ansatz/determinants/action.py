@@ -6,9 +6,15 @@ import math
 import numpy as np
 
 from bivar.plugin import Array, compiled
-from bivar_plugins.ansatz.determinants.direct import Action, direct_action, same_spin_terms
+from bivar_plugins.ansatz.determinants.direct import (
+    Action,
+    direct_action,
+    one_body_action,
+    same_spin_terms,
+)
 from bivar_plugins.ansatz.determinants.space import Space
 
+_FEW_DETERMINANTS = 150  # Up to here, the whole compiled loop beats the overhead of NumPy calls.
 _MOST_TERMS = 600_000
 _NOTHING = np.zeros(0, complex)
 
@@ -30,6 +36,13 @@ def act(space: Space, h: Array | None, u: Array | None, bra: Array | None, ket: 
         ket.ravel(),
     )
     return Action(image.reshape(ket.shape), one_body[: len(space.layout.electrons)], two_body)
+
+
+def one_body_density(space: Space, bra: Array, ket: Array) -> Array:
+    """⟨bra|c†_p c_q|ket⟩ at [spin, pair]. `bra` is not conjugated."""
+    if math.prod(space.shape) > _FEW_DETERMINANTS:
+        return one_body_action(space, None, bra, ket)[1]
+    return act(space, None, None, bra, ket).one_body
 
 
 @functools.lru_cache(maxsize=16)

@@ -11,6 +11,7 @@ from bivar.plugin import (
     InputError,
     State,
     fixed_point,
+    hermitian_eigen,
 )
 from bivar_plugins.ansatz.determinants import rotation
 from bivar_plugins.ansatz.determinants.direct import one_body_action
@@ -40,7 +41,7 @@ def _densities(space: Space, bra: Array, ket: Array) -> list[Array]:
 def natural(expansion: Expansion) -> Expansion:
     """The expansion in natural orbitals, the most occupied first."""
     gammas = _densities(rotation.space_of(expansion), expansion.bra, expansion.ket)
-    mixings = [np.linalg.eigh(-(gamma.T + gamma.conj()))[1] for gamma in gammas]
+    mixings = [hermitian_eigen(-gamma.T)[1] for gamma in gammas]
     return rotation.rotated(expansion, mixings, unitary=True)
 
 

@@ -4,8 +4,16 @@ import functools
 
 import numpy as np
 
-from bivar.plugin import Array, Integrals, Layout
+from bivar.plugin import Array, InputError, Integrals, Layout
 from bivar_plugins.ansatz.determinants.space import active_space
+
+
+def require_core_fits(inactive: int, electrons: tuple[int, ...]) -> None:
+    if inactive > min(electrons):
+        raise InputError(
+            f"ansatz.core and ansatz.frozen add up to {inactive}, but only "
+            f"{min(electrons)} orbitals are filled by every spin. Lower them."
+        )
 
 
 class Core:
@@ -37,6 +45,10 @@ class Core:
         result = np.zeros((*one_body.shape[:-1], self.layout.pair_count), complex)
         result[..., self.active] = one_body
         return result
+
+    def one_body(self, spins: Array) -> Array:
+        """γ over all pairs, from the active γ at [spin, pair]."""
+        return np.sum(self.padded(spins) + self._filled, axis=0)
 
     def unfold(self, spins: Array, two_body: Array) -> tuple[Array, Array, Array | None]:
         """γ, Γ and the spin excess over all orbitals, from the active γ[spin] and Γ."""

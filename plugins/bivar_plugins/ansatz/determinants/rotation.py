@@ -94,7 +94,9 @@ def orthonormal(expansion: Expansion) -> Expansion:
 
 
 def orbital_overlaps(bra: Orbitals, ket: Orbitals) -> list[Array]:
-    return [bra.bra[rows] @ ket.ket[rows].T for rows in ket.layout.rows]
+    """⟨φ̃_p|φ′_q⟩ at [p, q] for each set."""
+    overlaps = bra.overlaps(ket)
+    return [overlaps[rows, rows] for rows in ket.layout.rows]
 
 
 def overlap(bra: Expansion, ket: Expansion) -> complex:

@@ -17,6 +17,14 @@ def allowed_spins(space: Space) -> list[float]:
     ]
 
 
+def multiplet_count(space: Space, spin: float) -> int:
+    """How many states have this total spin: the determinants of S_z = S, less those of S + 1."""
+    (size, up), (_, down) = space.counts
+    most, fewest = round((up + down) / 2 + spin), round((up + down) / 2 - spin)
+    higher = math.comb(size, most + 1) * math.comb(size, fewest - 1) if fewest else 0
+    return math.comb(size, most) * math.comb(size, fewest) - higher
+
+
 def spin_squared(space: Space, coefficients: Array) -> Array:
     """S² C, with S² = S₋S₊ + S_z (S_z + 1)."""
     (size, up), (_, down) = space.counts
