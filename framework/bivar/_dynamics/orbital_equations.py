@@ -111,10 +111,13 @@ class OrbitalEquations:
         ):
             for a, b in permutations(groups, 2):
                 x[a, b] = h[a, b]
-            source = commutator - (gamma @ x.T - x.T @ gamma) - 1j * rate
             parts = [(group, _Occupations(gamma[group, group])) for group in groups]
-            for (a, first), (b, second) in permutations(parts, 2):
-                x[b, a] += _solve_sylvester(first, second, source[a, b], self.epsilon).T
+            # With triples γ joins occupied to virtual orbitals, so a core's rotations with the one
+            # feel those with the other. That acts one way only, and a second pass is exact.
+            for _ in range(2 if change is not None and len(groups) > 2 else 1):
+                source = commutator - (gamma @ x.T - x.T @ gamma) - 1j * rate
+                for (a, first), (b, second) in permutations(parts, 2):
+                    x[b, a] += _solve_sylvester(first, second, source[a, b], self.epsilon).T
         return generator * layout.same_label.take(layout.pair_positions)
 
     def rates(

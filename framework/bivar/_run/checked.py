@@ -1,4 +1,4 @@
-"""Checking a description as a whole, before any costly work, and preparing its initial state."""
+"""Checking a description as a whole, before any costly work."""
 
 import contextlib
 import logging
@@ -8,24 +8,23 @@ import attrs
 import numpy as np
 
 from bivar._base import options
-from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.threads import thread_count, threads
 from bivar._files.result import Result, read_result
 from bivar._input import components
 from bivar._input.description import Description, sampling
 from bivar._input.initial import ground_state_ansatz
-from bivar._model.ansatz import Adopts, Ansatz, Embeds
+from bivar._input.particles import fitted
+from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
-from bivar._model.hamiltonian import Hamiltonian, along_axes
+from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals, State
 from bivar._observe.observables import recorder
-from bivar._run import resources, transitions
+from bivar._run import centred, resources
 from bivar._run.composition import layout_of, require_compatible, with_spin_species
 from bivar._run.driver import Propagation
-from bivar._run.saved import in_length_gauge, require_same_functions
-from bivar._stationary.ground_state import ground_state
+from bivar._run.preparation import Preparation
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +33,8 @@ class CheckedRun:
 
     description: Description
     resumed: Layout | None = None
+    labels: tuple[int, ...] | None = None
+    """The labels of the prepared state, once they are known."""
 
     @cached_property
     def saved(self) -> Result | None:
@@ -42,11 +43,23 @@ class CheckedRun:
 
     @cached_property
     def electrons(self) -> tuple[int, int]:
-        """The electrons that the orbital counts refer to."""
-        given = self.description.electrons
+        """The electrons that the orbital counts refer to. Bosons count as (N, 0)."""
+        given, bosons = self.description.electrons, self.description.bosons
+        held = self.saved.state.layout if not self.resumed and self.saved is not None else None
+        if held and bosons and not (held.bosons and held.particles == bosons):
+            raise InputError(
+                f"initial.state does not have {bosons} bosons. Give the [system] of that run."
+            )
+        if held and held.bosons and not bosons:
+            raise InputError(f"initial.state has bosons. Add system.bosons = {held.particles}.")
+        if bosons:
+            return bosons, 0
         if self.resumed or self.saved is None:
             if (found := given or self.description.basis.electrons) is None:
-                raise InputError("system.electrons is missing. Add it, as in { up = 2, down = 2 }.")
+                raise InputError(
+                    "system.electrons is missing. Add it, as in { up = 2, down = 2 }, "
+                    "or give system.bosons."
+                )
             return found
         present = (*self.saved.state.layout.electrons, 0)[:2]
         written = options.per_spin(self.saved.input["system"]["electrons"])
@@ -59,20 +72,23 @@ class CheckedRun:
     @cached_property
     def source(self) -> Ansatz:
         """The ansatz of the ground state or the saved state."""
+        bosons, _ = bool(self.description.bosons), self.electrons
         if self.saved is None:
-            return ground_state_ansatz(self.description.initial, self.description.ansatz)
+            source = ground_state_ansatz(self.description.initial, self.description.ansatz)
+            return fitted(source, bosons=bosons)
         table = {k: v for k, v in self.saved.input["ansatz"].items() if not isinstance(v, dict)}
         own = type(self.description.ansatz)
         if "name" not in table and self.saved.input["ansatz"]["name"]["python"] != own.__name__:
             raise InputError(
                 "initial.state has an ansatz that is not installed. Run it with the same class."
             )
-        return components.reader("ansatz")({"name": own} | table)
+        return fitted(components.reader("ansatz")({"name": own} | table), bosons=bosons)
 
     @cached_property
     def source_layout(self) -> Layout:
         if self.saved is not None:
-            return self.saved.state.layout
+            return attrs.evolve(self.saved.state.layout, labels=())
+        resources.require_storage(self.description.basis)
         return layout_of(self.source, self.description.basis, self.electrons)
 
     @cached_property
@@ -80,6 +96,15 @@ class CheckedRun:
         """The layout of the propagated state."""
         if self.resumed:
             return self.resumed
+        layout, labels = self._unlabelled_layout, self.labels
+        if labels is None and centred.is_centred(self.description.basis):
+            source = self.source_layout if self.saved is None else None
+            labels = centred.expected_labels(self.description, layout, source)
+        return attrs.evolve(layout, labels=labels or ())
+
+    @cached_property
+    def _unlabelled_layout(self) -> Layout:
+        resources.require_storage(self.description.basis)
         ansatz, basis, start = self.description.ansatz, self.description.basis, self.source_layout
         added = np.subtract((*start.electrons, 0)[:2], self.electrons)
         if self.saved is not None and ansatz.orbitals is None and not basis.finite:
@@ -98,7 +123,14 @@ class CheckedRun:
 
     @cached_property
     def basis(self) -> Basis:
+        if centred.is_centred(self.description.basis):
+            return centred.run_basis(self.description, self.layout)
         return with_spin_species(self.description.basis, len(self.layout.electrons))
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        layouts = self.source_layout, self._unlabelled_layout
+        return Preparation(self.description, self.source, *layouts, self.saved)
 
     @property
     def _stages(self) -> list[tuple[Ansatz, Layout]]:
@@ -122,7 +154,7 @@ class CheckedRun:
             require_compatible(description.ansatz, self.basis, description.propagator, self.layout)
         self._probe(hamiltonian)
         if not self.resumed:
-            self._check_initial()
+            self.preparation.check()
         observed = recorder(
             description.ansatz,
             self.basis,
@@ -149,46 +181,14 @@ class CheckedRun:
 
     def _probe(self, hamiltonian: Hamiltonian) -> None:
         """Evaluate every formula once, and each field across the run."""
-        orbital = Orbitals(Layout((1,), (1,)), np.ones((1, 1, self.basis.size), complex))
-        hamiltonian.integrals(0.0, orbital)
+        layout = self.layout if self.layout.labels else Layout((1,), (1,))
+        ones = np.ones((1, sum(layout.sizes), self.basis.size), complex)
+        hamiltonian.integrals(0.0, Orbitals(layout, ones))
         _ = self.basis.absorption
         for time in (
             np.linspace(0, self.description.t_final, 101) if self.description.fields else ()
         ):
             hamiltonian.electric_field(float(time))
-
-    def _check_initial(self) -> None:
-        initial, target = self.description.initial, self.description.ansatz
-        if initial.kick:
-            along_axes(self.basis, initial.kick, "initial.kick")
-        if initial.add_electron:
-            _ = self._added_orbital
-            if not isinstance(self.source, Embeds):
-                raise InputError(
-                    f"{self.source.name} cannot add an electron. "
-                    "Set initial.ansatz to one that can."
-                )
-        correlated = self.source.amplitude_count(self.source_layout) > 0
-        if correlated and type(self.source) is not type(target) and not isinstance(target, Adopts):
-            raise InputError(
-                f"{target.name} cannot start from a {self.source.name} state. "
-                "Start from its own, or from tdhf."
-            )
-        if self.saved is not None:
-            require_same_functions(self.saved, self.basis)
-
-    @cached_property
-    def _added_orbital(self) -> Array:
-        electron, key = self.description.initial.add_electron, "initial.add_electron.orbital"
-        assert electron is not None
-        if self.basis.space is None:
-            raise InputError(
-                f"{key} cannot be sampled on a {self.description.basis.name} basis. Remove it."
-            )
-        orbital = self.basis.space.orbital(electron.orbital, key)
-        if not 1e-100 < np.abs(orbital).max() < 1e100:
-            raise InputError(f"{key} is zero, or huge, throughout the basis. Move or rescale it.")
-        return orbital
 
     def thread_budget(self) -> contextlib.AbstractContextManager[None]:
         large = any(
@@ -198,20 +198,9 @@ class CheckedRun:
 
     def initial_state(self, ground: State | None = None) -> State:
         """The state at t = 0. `ground` is the source's ground state, if that is known."""
-        initial, target = self.description.initial, self.description.ansatz
-        if self.saved is not None:
-            state = in_length_gauge(self.saved, self.basis)
-        else:
-            state = ground or ground_state(self.source, self.basis, self.source_layout)
-        if electron := initial.add_electron:
-            spin = options.SPINS.index(electron.spin)
-            state = transitions.with_electron(self.source, state, spin, self._added_orbital)
-        state = transitions.converted(self.source, state, target, self.basis, self.layout)
-        if initial.solve_amplitudes:
-            integrals = Hamiltonian(self.basis).integrals(0.0, state.orbitals)
-            state = attrs.evolve(state, amplitudes=target.solve(integrals, state.amplitudes, 1e-11))
-        if initial.kick:
-            before, kick = state, np.array(initial.kick)
-            state = transitions.kicked(self.basis, before, kick)
-            transitions.require_resolved(self.basis, before, state, kick)
-        return state
+        return self.preparation.state(ground)
+
+    def for_state(self, state: State) -> "CheckedRun":
+        """This run with the labels that its prepared state turned out to have."""
+        labels = state.layout.labels
+        return self if labels == self.layout.labels else attrs.evolve(self, labels=labels)

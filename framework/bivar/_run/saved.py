@@ -7,6 +7,7 @@ import numpy as np
 from bivar._base.errors import InputError
 from bivar._files.result import Result, records
 from bivar._model.basis import Basis
+from bivar._model.centred import Centred
 from bivar._model.hamiltonian import along_axes
 from bivar._model.state import State
 from bivar._run import transitions
@@ -14,6 +15,8 @@ from bivar._run import transitions
 
 def fingerprint(basis: Basis) -> list[float]:
     """⟨x⟩ and ⟨x²⟩ of one fixed vector along each axis. They depend only on the basis functions."""
+    if isinstance(basis.innermost, Centred):  # It tells its own kind by their options.
+        return []
     probe = np.cos(np.arange(basis.size) ** 2) / np.sqrt(basis.size) + 0j
     images = [axis(probe[None])[0] for axis in basis.position or ()]
     return [float(np.vdot(left, image).real) for image in images for left in (probe, image)]
@@ -31,9 +34,9 @@ def require_same_functions(saved: Result, basis: Basis) -> None:
         )
 
 
-def in_length_gauge(saved: Result, basis: Basis) -> State:
-    """The last state, with the momentum that a vector potential held for it."""
-    state, checkpoint = saved.state, records(saved)[1]
+def in_length_gauge(saved: Result, basis: Basis, state: State) -> State:
+    """The saved `state`, with the momentum that a vector potential held for it."""
+    checkpoint = records(saved)[1]
     if checkpoint is not None and saved.status not in ("complete", "stopped"):
         logging.getLogger("bivar").warning(
             "Notice: initial.state is from t = %g of a run whose status is '%s'.",

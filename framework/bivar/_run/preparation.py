@@ -1,0 +1,132 @@
+"""From a ground state or a saved state to the state at t = 0."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from bivar._base import options
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+from bivar._files.result import Result
+from bivar._input.description import Description
+from bivar._model.ansatz import Adopts, Ansatz, Embeds
+from bivar._model.basis import Basis
+from bivar._model.centred import centred
+from bivar._model.hamiltonian import Hamiltonian, along_axes
+from bivar._model.layout import Layout
+from bivar._model.state import State
+from bivar._run import centred as atoms
+from bivar._run import transitions
+from bivar._run.centred import Placed
+from bivar._run.composition import with_spin_species
+from bivar._run.saved import in_length_gauge, require_same_functions
+from bivar._stationary.centred import around_determinant, centred_ground_state
+from bivar._stationary.ground_state import ground_state
+
+
+@attrs.frozen(eq=False)
+class Preparation:
+    """The steps of [initial]. They work on orbitals without labels."""
+
+    description: Description
+    source: Ansatz
+    """The ansatz of the ground state or the saved state."""
+    source_layout: Layout
+    layout: Layout
+    """The layout to arrive at."""
+    saved: Result | None
+
+    @cached_property
+    def basis(self) -> Basis:
+        species = max(len(each.electrons) for each in (self.layout, self.source_layout))
+        return with_spin_species(self.description.basis, species)
+
+    @property
+    def _is_centred(self) -> bool:
+        return atoms.is_centred(self.basis)
+
+    def check(self) -> None:
+        """Refuse what can be seen to fail, before any costly work."""
+        initial, target = self.description.initial, self.description.ansatz
+        if initial.kick:
+            along_axes(self.basis, initial.kick, "initial.kick")
+        if initial.add_electron:
+            _ = self._added_orbital
+            if not isinstance(self.source, Embeds):
+                raise InputError(
+                    f"{self.source.name} cannot add an electron. "
+                    "Set initial.ansatz to one that can."
+                )
+        correlated = self.source.amplitude_count(self.source_layout) > 0
+        if correlated and type(self.source) is not type(target) and not isinstance(target, Adopts):
+            raise InputError(
+                f"{target.name} cannot start from a {self.source.name} state. "
+                "Start from its own, or from tdhf."
+            )
+        if self._is_centred:
+            atoms.require_suitable(self.source, self.basis, self.source_layout)
+            atoms.require_suitable(target, self.basis, self.layout)
+        elif self.saved is not None:
+            require_same_functions(self.saved, self.basis)
+
+    @cached_property
+    def _added_orbital(self) -> Array:
+        electron, key = self.description.initial.add_electron, "initial.add_electron.orbital"
+        assert electron is not None
+        if self.basis.space is None:
+            raise InputError(
+                f"{key} cannot be sampled on a {self.description.basis.name} basis. Remove it."
+            )
+        orbital = self.basis.space.orbital(electron.orbital, key)
+        if not 1e-100 < np.abs(orbital).max() < 1e100:
+            raise InputError(f"{key} is zero, or huge, throughout the basis. Move or rescale it.")
+        return orbital
+
+    def state(self, ground: State | None = None) -> State:
+        """The state at t = 0. `ground` is the source's ground state, if that is known."""
+        initial, target = self.description.initial, self.description.ansatz
+        placed = self._origin(ground)
+        if electron := initial.add_electron:
+            basis, state = placed.carried(self.basis) if self._is_centred else placed
+            spin = options.SPINS.index(electron.spin)
+            placed = Placed(
+                basis, transitions.with_electron(self.source, state, spin, self._added_orbital)
+            )
+        basis, state = self._converted(placed)
+        if initial.solve_amplitudes:
+            integrals = Hamiltonian(basis).integrals(0.0, state.orbitals)
+            state = attrs.evolve(state, amplitudes=target.solve(integrals, state.amplitudes, 1e-11))
+        if self._is_centred:
+            basis, state = atoms.for_run(self.description, Placed(basis, state))
+        if initial.kick:
+            before, kick = state, np.array(initial.kick)
+            state = transitions.kicked(basis, before, kick)
+            transitions.require_resolved(basis, before, state, kick)
+        return state
+
+    def _origin(self, ground: State | None) -> Placed:
+        """The ground state or the saved state; in a centred basis, within a part of it."""
+        basis, source, layout = self.basis, self.source, self.source_layout
+        if self.saved is not None and self._is_centred:
+            basis, state = atoms.from_saved(self.saved, basis)
+            return Placed(basis, in_length_gauge(self.saved, basis, state)).in_part()
+        if self.saved is not None:
+            return Placed(basis, in_length_gauge(self.saved, basis, self.saved.state))
+        if not (self._is_centred and atoms.adapts(source, layout)):
+            return Placed(basis, ground or ground_state(source, basis, layout))
+        if ground is not None:
+            return Placed(basis, ground).in_part()
+        return Placed(*centred_ground_state(source, centred(basis), layout))
+
+    def _converted(self, placed: Placed) -> Placed:
+        (basis, state), source = placed, self.source
+        target, layout = self.description.ansatz, self.layout
+        determinant = not state.amplitudes.size and not state.orbitals.independent_bra
+        gains_virtuals = determinant and layout.sizes != layout.filled and layout != state.layout
+        if self._is_centred and not atoms.adapts(target, layout):
+            basis, state = placed.carried(self.basis)
+        elif self._is_centred and gains_virtuals:
+            basis, orbitals = around_determinant(centred(self.basis), basis, state.orbitals, layout)
+            state, source = State(orbitals, target.reference(layout), state.phase), target
+        return Placed(basis, transitions.converted(source, state, target, basis, layout))

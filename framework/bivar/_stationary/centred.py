@@ -1,0 +1,173 @@
+"""Ground states in a `Centred` basis: from its own start, in its symmetry, near its centre.
+
+The search begins in a small part of the basis. It moves to a larger part only while the state is
+not stationary there, so its cost does not depend on the size of the whole.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array, Operator, orthonormalised
+from bivar._model.ansatz import Ansatz
+from bivar._model.basis import Basis
+from bivar._model.centred import Centred, centred
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
+from bivar._model.layout import Layout
+from bivar._model.motion import Variational
+from bivar._model.state import Orbitals, State
+from bivar._stationary import search, virtuals
+from bivar._stationary.hartree_fock import semicanonical
+from bivar._stationary.landscape import Landscape, Point
+
+_LEAK = 1e-9  # An orbital with less than this outside a sector belongs to it.
+_SMALLEST_GAP = 0.25
+
+Solve = Callable[[Integrals, Array, float], tuple[Array, Evaluation]]
+
+
+def _dominant(kinds: Array, orbitals: Orbitals) -> Array:
+    """For each row, the kind of its largest coefficient."""
+    return kinds[np.abs(orbitals.ket).argmax(axis=1)]
+
+
+def labels_in(part: Basis, orbitals: Orbitals) -> tuple[int, ...]:
+    """The one label of each orbital, or no labels if any orbital has several."""
+    kinds = centred(part).function_labels()
+    labels = _dominant(kinds, orbitals)
+    leak = np.abs(orbitals.stack * (kinds != labels[:, None])).max()
+    return tuple(labels.tolist()) if leak < _LEAK else ()
+
+
+def _symmetrised(part: Basis, orbitals: Orbitals) -> Orbitals:
+    """Each orbital kept to its own sector, so that rounding errors cannot break the symmetry."""
+    sectors = centred(part).function_sectors()
+    kept = sectors == _dominant(sectors, orbitals)[:, None]
+    return Orbitals(orbitals.layout, orbitals.stack * kept)
+
+
+def _with_labels(orbitals: Orbitals, labels: tuple[int, ...]) -> Orbitals:
+    return Orbitals(attrs.evolve(orbitals.layout, labels=labels), orbitals.stack)
+
+
+@attrs.frozen(eq=False)
+class _SymmetricLandscape(Landscape):
+    def at(self, orbitals: Orbitals, guess: Array, tolerance: float) -> Point:
+        return super().at(_symmetrised(self.hamiltonian.basis, orbitals), guess, tolerance)
+
+
+def _resolvent(part: Basis) -> Callable[[Array, Array], Operator]:
+    split = part.split
+    assert split is not None
+
+    def resolvent(rows: Array, energies: Array) -> Operator:
+        inverse = 1 / np.maximum(np.abs(split.spectrum - energies[:, None]), _SMALLEST_GAP)
+        return lambda rows: split.apply_function(inverse, rows)
+
+    return resolvent
+
+
+@attrs.frozen(eq=False)
+class _Search:
+    whole: Centred
+    motion: Variational
+    solve: Solve
+    what: str
+
+    def point(self, part: Basis, orbitals: Orbitals, amplitudes: Array, tolerance: float) -> Point:
+        """Labels go with the orbitals only to tell the ansatz which total label to keep."""
+        resolvents = [_resolvent(part)] * len(orbitals.layout.sizes)
+        landscape = _SymmetricLandscape(Hamiltonian(part), self.motion, self.solve, resolvents)
+        labelled = _with_labels(orbitals, labels_in(part, _symmetrised(part, orbitals)))
+        return landscape.at(labelled, amplitudes, tolerance)
+
+    def settled(self, point: Point) -> Point:
+        """The state that is stationary in the whole basis."""
+        point = search.descend(point)
+        while True:
+            point = search.converge(point, self.what)
+            trials = (self._in(larger, point) for larger in self.whole.enlargements(_part(point)))
+            moving = (each for each in trials if each.length(each.gradient) > search.LOOSEST)
+            if (following := next(moving, None)) is None:
+                return point
+            point = following
+
+    def _in(self, larger: Basis, point: Point) -> Point:
+        orbitals = centred(larger).carried(_with_labels(point.orbitals, ()), _part(point))
+        return self.point(larger, orbitals, point.amplitudes, 1e-10)
+
+
+def _part(point: Point) -> Basis:
+    return point.landscape.hamiltonian.basis
+
+
+def _occupied(orbitals: Orbitals) -> Orbitals:
+    layout = orbitals.layout
+    stacks = [
+        orbitals.stack[:, rows][:, :n] for rows, n in zip(layout.rows, layout.filled, strict=True)
+    ]
+    return Orbitals.of_sets(attrs.evolve(layout, sizes=layout.filled, frozen=0), stacks)
+
+
+def _filled_up(
+    whole: Centred, part: Basis, occupied: Orbitals, layout: Layout
+) -> tuple[Basis, Orbitals]:
+    """Orthonormal occupied orbitals, followed by those of the basis's start that are new."""
+    larger, start = whole.start(layout, part)
+    known, stacks = centred(larger).carried(occupied, part), []
+    for have, offered in zip(known.layout.rows, layout.rows, strict=True):
+        kets = known.ket[have]
+        rests = start.ket[offered] - (start.ket[offered] @ kets.conj().T) @ kets
+        newest = np.argsort(-np.linalg.norm(rests, axis=1))[: len(rests) - len(kets)]
+        stacks.append(np.vstack([kets, orthonormalised(rests[np.sort(newest)])])[None])
+    return larger, _symmetrised(larger, Orbitals.of_sets(layout, stacks))
+
+
+def _hartree_fock(whole: Centred, layout: Layout, *, exact: bool) -> tuple[Basis, Orbitals]:
+    part, start = whole.start(layout)
+    start = _occupied(start)
+    motion = Variational.occupied_and_virtual(start.layout, independent_bra=False)
+    finder = _Search(
+        whole,
+        motion,
+        lambda integrals, guess, _: (guess, evaluate_determinant(integrals)),
+        "Hartree-Fock",
+    )
+    point = finder.point(part, start, np.zeros(0, complex), 0.0)
+    point = finder.settled(point) if exact else search.descend(point, 1e-3)
+    canonical = semicanonical(_with_labels(point.orbitals, ()), point.integrals.fock(), motion)
+    kets = _symmetrised(_part(point), canonical).ket
+    # One sign convention lets the basis see that orbitals of opposite label are alike.
+    peaks = np.take_along_axis(kets, np.abs(kets).argmax(axis=1)[:, None], 1)
+    return _part(point), Orbitals(canonical.layout, (kets * (np.abs(peaks) / peaks))[None])
+
+
+def centred_ground_state(ansatz: Ansatz, whole: Centred, layout: Layout) -> tuple[Basis, State]:
+    """A part of the basis, and in it the lowest state in the symmetry of the starting orbitals."""
+    motion = ansatz.motion(layout)
+    assert isinstance(motion, Variational)
+
+    def solve(integrals: Integrals, guess: Array, tolerance: float) -> tuple[Array, Evaluation]:
+        amplitudes = ansatz.solve(integrals, guess, tolerance)
+        return amplitudes, ansatz.evaluate(integrals, amplitudes)
+
+    exact = bool(layout.frozen) or layout.sizes == layout.filled
+    part, orbitals = _filled_up(whole, *_hartree_fock(whole, layout, exact=exact), layout)
+    if motion.independent_bra:
+        orbitals = orbitals.with_independent_bra()
+    finder = _Search(whole, motion, solve, f"the {ansatz.name} ground state")
+    point = finder.settled(finder.point(part, orbitals, ansatz.reference(layout), 1e-6))
+    return _part(point), State(_with_labels(point.orbitals, ()), point.amplitudes)
+
+
+def around_determinant(
+    whole: Centred, part: Basis, orbitals: Orbitals, layout: Layout
+) -> tuple[Basis, Orbitals]:
+    """A determinant's orbitals, with empty ones from the basis's start, tuned to correlate them."""
+    occupied = _occupied(orbitals if layout.restricted else orbitals.unrestricted())
+    part, orbitals = _filled_up(whole, part, occupied, layout)
+    for _ in range(20):
+        orbitals = _symmetrised(part, virtuals.correlating(part, orbitals, layout.frozen, 1))
+    return part, orbitals

@@ -1,0 +1,1 @@
+"""One atom: a radial finite-element DVR times spherical harmonics."""

@@ -1,0 +1,237 @@
+"""The options and the operators of the spherical basis."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar.plugin import (
+    Array,
+    Basis,
+    DensityView,
+    Function,
+    InputError,
+    Layout,
+    MeanFields,
+    Operator,
+    Orbitals,
+    evaluate,
+    options,
+)
+from bivar_plugins.basis import absorbers
+from bivar_plugins.basis.spherical import bands, pictures, shells, vectors
+from bivar_plugins.basis.spherical.central import Central
+from bivar_plugins.basis.spherical.functions import Functions
+from bivar_plugins.basis.spherical.interaction import Coulomb
+from bivar_plugins.basis.spherical.radial import RadialGrid, element_ends
+from bivar_plugins.basis.spherical.real_space import Sampler
+
+_RADIAL = options.formula("r")
+_MOST_ELEMENTS = 100_000
+
+
+def _atom(value: Any) -> str:
+    return shells.ELEMENTS[shells.nuclear_charge(options.text(value)) - 1]
+
+
+def _coulomb(value: Any) -> str:
+    if "".join(str(value).lower().split()) not in ("coulomb", "1/r"):
+        raise InputError("the spherical basis has only the bare Coulomb interaction. Remove this.")
+    return "coulomb"
+
+
+def _absorber(value: Any) -> Function | str:
+    return absorbers.read_absorber(value, ("r",))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Atom(Basis):
+    """h = −½∇² + V(r) and 1/r₁₂, in the functions that `functions` describes."""
+
+    name = "spherical"
+
+    radius: float = options.option(options.positive, "the size of the box: orbitals vanish there")
+    lmax: int = options.option(options.whole(0, 300), "the highest angular momentum")
+    atoms: str | None = options.option(_atom, 'one element, such as "Ne"', None)
+    unit: str | None = options.option(
+        options.choice("bohr", "angstrom"), "not needed: the atom is at the origin", None
+    )
+    potential: Function | None = options.option(
+        _RADIAL, "V, a formula in r, in place of the nucleus", None
+    )
+    interaction: str | None = options.option(_coulomb, "not needed: it is always coulomb", None)
+    shells: str | None = options.option(
+        shells.read_shells, 'the starting orbitals, as in "1s 2s 2p"; default: the occupied', None
+    )
+    multipoles: int | None = options.option(
+        options.whole(0), "the highest in 1/r₁₂; default: 2 lmax, but only to max(16, lmax)", None
+    )
+    absorber: Function | str | None = options.option(
+        _absorber, 'W ≥ 0, a formula in r at whose rate orbitals decay, or "auto"', None
+    )
+    order: int = options.option(options.whole(2, 30), "radial points in each element", 12)
+    element: float = options.option(options.positive, "the length of the outer elements", 4.0)
+    first_element: float | None = options.option(
+        options.positive, "the length of the innermost element; default: 3 / Z", None
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if (self.atoms is None) == (self.potential is None):
+            raise InputError("give exactly one of system.atoms and system.potential.")
+        if self.radius / self.element > _MOST_ELEMENTS:
+            raise InputError(f"radius / element is over {_MOST_ELEMENTS}. Make the box smaller.")
+        if self.unit == "angstrom":
+            raise InputError("system.unit would not apply to radius, which is in bohr. Remove it.")
+        self.require_room(shells.parsed(self.shells) if self.shells else [])
+
+    def require_room(self, needed: list["shells.Shell"]) -> None:
+        for shell in sorted(needed, key=lambda shell: -shell.degree):
+            if shell.degree > self.lmax:
+                raise InputError(
+                    f"lmax = {self.lmax} is below the shell {shell}. "
+                    f"Raise basis.lmax to at least {shell.degree}."
+                )
+
+    def potential_at(self, radii: Array) -> Array:
+        if self.potential is None:
+            return -shells.nuclear_charge(self.atoms or "") / radii
+        return evaluate(self.potential, "system.potential", {"r": radii})
+
+    @cached_property
+    def first_length(self) -> float:
+        """The innermost element, graded by the charge that the potential has near the origin."""
+        radii = np.geomspace(1e-3, 1, 10)
+        charge = np.abs(radii * self.potential_at(radii)).max()
+        return self.first_element or float(f"{3 / np.clip(charge, 2, 200):.6g}")
+
+    @cached_property
+    def functions(self) -> Functions:
+        ends = element_ends(self.radius, self.first_length, self.element)
+        return Functions(RadialGrid(ends, self.order), self.lmax)
+
+    @cached_property
+    def _potential(self) -> Array:
+        return self.potential_at(self.functions.grid.points)
+
+    @cached_property
+    def absorbing_potential(self) -> Array | None:
+        """W on the radial points."""
+        points = self.functions.grid.points
+        if self.absorber is None:
+            return None
+        if isinstance(self.absorber, str):
+            width = absorbers.layer_width(self.radius)
+            return absorbers.profile(points - (self.radius - width), width)
+        values = evaluate(self.absorber, "basis.absorber", {"r": points})
+        if values.min() < 0:
+            raise InputError("basis.absorber is negative in places, and would create electrons.")
+        return values
+
+    @cached_property
+    def _h(self) -> Central:
+        return Central(self.functions, self._potential)
+
+    @cached_property
+    def _coulomb(self) -> Coulomb:
+        default = max(16, self.lmax)
+        return Coulomb(
+            self.functions,
+            min(2 * self.lmax, default if self.multipoles is None else self.multipoles),
+        )
+
+    @property
+    def size(self) -> int:
+        return self.functions.shape[0] * self.functions.shape[1]
+
+    @property
+    def real(self) -> bool:
+        """With every m, the basis functions are complex."""
+        return bool(self.functions.labels)
+
+    @property
+    def finite(self) -> bool:
+        return False
+
+    @property
+    def electrons(self) -> tuple[int, int] | None:
+        return shells.neutral_electrons(shells.nuclear_charge(self.atoms)) if self.atoms else None
+
+    def apply_h(self, orbitals: Array) -> Array:
+        return self._h.apply(orbitals)
+
+    def mean_fields(self, orbitals: Orbitals) -> MeanFields:
+        return self._coulomb.mean_fields(orbitals)
+
+    @cached_property
+    def stiff(self) -> Central:
+        loss = self.absorbing_potential
+        return self._h if loss is None else Central(self.functions, self._potential - 1j * loss)
+
+    @cached_property
+    def position(self) -> tuple[Operator, ...]:
+        return vectors.radial_vector(self.functions, self.functions.grid.points)
+
+    @cached_property
+    def momentum(self) -> tuple[Operator, ...]:
+        return vectors.momentum(self.functions)
+
+    @cached_property
+    def force(self) -> tuple[Operator, ...]:
+        """−V′(r) n. The differences are exact to 1e-11, also for −Z/r."""
+        points, step = self.functions.grid.points, 1e-4 * np.minimum(self.functions.grid.points, 1)
+        near, far = (
+            self.potential_at(points - n * step) - self.potential_at(points + n * step)
+            for n in (1, 2)
+        )
+        return vectors.radial_vector(self.functions, (8 * near - far) / (12 * step))
+
+    @cached_property
+    def absorption(self) -> Operator | None:
+        if self.absorbing_potential is None:
+            return None
+        values = np.repeat(self.absorbing_potential, self.functions.shape[1])
+        return lambda orbitals: values * orbitals
+
+    @cached_property
+    def space(self) -> Sampler:
+        return Sampler(self.functions)
+
+    def memory(self, layout: Layout) -> float:
+        factors = 16.0 * self.size * 12 * (self.order / 2 + 2)  # Of an exponential propagator.
+        return factors + self._coulomb.memory(layout, labelled=bool(self.functions.labels))
+
+    def report(self) -> dict[str, float | int | str]:
+        return {"radial_points": self.functions.grid.size, "first_element": self.first_length}
+
+    @property
+    def extent(self) -> float:
+        return self.radius
+
+    @property
+    def pushed(self) -> Array:
+        """How far the fields of a run reach along x, y and z."""
+        return np.zeros(3)
+
+    @cached_property
+    def _views(self) -> Mapping[str, DensityView]:
+        least = int(np.argmin(self.pushed + np.array([1e-9, 0, 2e-9])))
+        first, second = (axis for axis in range(3) if axis != least)
+        return {
+            "radial_density": pictures.radial_view(self.functions),
+            "plane_density": pictures.plane_view(self.functions, (first, second)),
+        }
+
+    def views(self) -> Mapping[str, DensityView]:
+        return self._views
+
+    def inside(self, radius: float) -> Operator:
+        step, fold = self.functions.grid.inside(radius), self.functions.fold
+        return lambda orbitals: bands.radial_product(step, fold(orbitals)).reshape(orbitals.shape)
+
+    def shortcomings(self, orbitals: Orbitals, gamma: Array) -> Mapping[str, str]:
+        driven, absorbing = bool(self.pushed.any()), self.absorber is not None
+        return pictures.shortcomings(
+            self.functions, orbitals, gamma, driven=driven, absorbing=absorbing
+        )

@@ -1,0 +1,178 @@
+"""The spherical basis, with its parts near the nucleus and its form for one run."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar.plugin import Array, Basis, InputError, Layout, Orbitals, hookimpl
+from bivar_plugins.basis.spherical import shells, start
+from bivar_plugins.basis.spherical.atom import Atom
+from bivar_plugins.basis.spherical.central import Screened
+from bivar_plugins.basis.spherical.functions import Functions
+from bivar_plugins.basis.spherical.radial import graded_ends
+
+_FIRST_RADIUS, _GROWTH = 18.0, 1.5
+_GRID_OPTIONS = ("radius", "lmax", "order", "element", "first_element")
+
+Directions = Sequence[Sequence[float]] | None
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Spherical(Atom):
+    """One atom: a radial finite-element DVR times spherical harmonics, with Coulomb forces."""
+
+    @classmethod
+    def example(cls) -> "Spherical":
+        well: dict[str, Any] = {"potential": "0.1 * r**2 - 2 * exp(-r**2 / 4)"}
+        return cls(radius=7, lmax=1, order=8, element=7, first_element=7, **well)
+
+    def _as(self, cls: type["Spherical"], **changes: Any) -> "Spherical":
+        own = {field.alias: getattr(self, field.name) for field in attrs.fields(Spherical)}
+        return cls(**(own | {"first_element": self.first_length} | changes))
+
+    def _shells(self, electrons: int, count: int) -> list[shells.Shell]:
+        """The shells for this many electrons and orbitals of one spin."""
+        if self.shells is None:
+            self.require_room(chosen := shells.default_shells(electrons, count, self.lmax))
+            return chosen
+        named = shells.parsed(self.shells)
+        offered = shells.orbital_count(named)
+        if offered < electrons:
+            raise InputError(
+                f'basis.shells = "{self.shells}" holds {offered} electrons of one spin, '
+                f"not {electrons}. Add shells."
+            )
+        if count > electrons and count != offered:
+            raise InputError(
+                f'basis.shells = "{self.shells}" has {offered} orbitals, '
+                f"and ansatz.orbitals is {count}. Remove one of them."
+            )
+        return shells.leading(named, count)
+
+    def default_orbitals(self, electrons: tuple[int, ...]) -> int:
+        most = max(electrons)
+        count = shells.orbital_count(shells.parsed(self.shells)) if self.shells else most
+        return shells.orbital_count(self._shells(most, count))
+
+    def function_labels(self) -> Array:
+        return np.tile(self.functions.all_channels.m, self.functions.grid.size)
+
+    def function_sectors(self) -> Array:
+        """m and parity."""
+        channels = self.functions.all_channels
+        return np.tile(2 * channels.m + channels.degrees % 2, self.functions.grid.size)
+
+    def _part(self, radius: float, lmax: int, **further: Any) -> "Spherical":
+        """The part out to the first element's end beyond `radius`, so that it shares its points."""
+        end = next(
+            end for end in graded_ends(self.first_length, self.element) if end >= radius - 1e-9
+        )
+        radius = end if end in self.functions.grid.ends[:-2] else self.radius
+        return self._as(
+            Part, radius=radius, lmax=min(lmax, self.lmax), absorber=None, shells=None, **further
+        )
+
+    def start(self, layout: Layout, around: Basis | None = None) -> tuple[Basis, Orbitals]:
+        if layout.bosons:
+            raise InputError("the spherical basis holds electrons, not bosons. Use fft-grid.")
+        listed = self._shells(max(layout.electrons), max(layout.sizes))
+        radius, lmax = _FIRST_RADIUS, max(shell.degree for shell in listed)
+        if isinstance(around, Atom):
+            radius, lmax = max(radius, around.radius), max(lmax, around.lmax)
+        part = self._part(radius, lmax)
+        cuts = [sorted(layout.electrons)] if layout.restricted else [[n] for n in layout.electrons]
+        sets = [
+            shells.orbitals_of(listed, [*own, n])[:n]
+            for own, n in zip(cuts, layout.sizes, strict=True)
+        ]
+        filled = Counter(
+            shell
+            for index, n in zip(layout.spin_sets, layout.electrons, strict=True)
+            for shell, _ in sets[index][:n]
+        )
+        functions = part.functions
+        if max(shell.nodes for shell in listed) >= functions.grid.size:
+            raise InputError("the radial grid has too few points for these shells. Refine it.")
+        screening, occupied = start.screened_shells(
+            functions.grid, part.potential_at(functions.grid.points), filled
+        )
+        radial = start.with_empty_shells(functions.grid, occupied, listed)
+        kets = np.zeros((sum(layout.sizes), *functions.shape), complex)
+        for ket, (shell, m) in zip(kets, itertools.chain(*sets), strict=True):
+            ket[:, functions.all_channels.index(shell.degree, m)] = radial[shell]
+        charges = functions.grid.points, functions.grid.points * screening
+        return attrs.evolve(part, screening=charges), Orbitals(
+            layout, kets.reshape(1, len(kets), -1)
+        )
+
+    def enlargements(self, part: Basis) -> list[Basis]:
+        """Parity is kept, so l grows in twos."""
+        assert isinstance(part, Part)
+        sizes = (_GROWTH * part.radius, part.lmax), (part.radius, part.lmax + 2)
+        parts = [self._part(*size, screening=part.screening) for size in sizes]
+        return [larger for larger in parts if larger.size > part.size]
+
+    def part_holding(self, orbitals: Orbitals) -> Basis:
+        functions = attrs.evolve(self.functions, labels=orbitals.layout.labels)
+        points, channels = np.nonzero(functions.fold(orbitals.stack).any(axis=0))
+        return self._part(
+            functions.grid.points[points.max()], int(functions.degrees[channels].max())
+        )
+
+    def as_saved(self, settings: Mapping[str, Any]) -> Basis:
+        return self._as(Spherical, shells=None, **{key: settings[key] for key in _GRID_OPTIONS})
+
+    def carried(self, orbitals: Orbitals, source: Basis, labels: tuple[int, ...] = ()) -> Orbitals:
+        assert isinstance(source, Atom)
+        old = attrs.evolve(source.functions, labels=orbitals.layout.labels)
+        return attrs.evolve(self.functions, labels=labels).carried(orbitals, old)
+
+    def conserves_labels(self, directions: Directions) -> bool:
+        return directions is not None and not any(any(vector[:2]) for vector in directions)
+
+    def for_run(self, directions: Directions, labels: tuple[int, ...]) -> Basis:
+        return self._as(Oriented, directions=directions, labels=labels)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Part(Spherical):
+    """Near the nucleus. `screening` is radii, and the charge by which electrons screen it there."""
+
+    screening: tuple[Array, Array] = (np.zeros(1), np.zeros(1))
+
+    @cached_property
+    def split(self) -> Screened:
+        points = self.functions.grid.points
+        return Screened(
+            self.functions, self._potential, np.interp(points, *self.screening) / points
+        )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Oriented(Spherical):
+    """The basis of one run: it knows its fields, and the m of each orbital if they keep it."""
+
+    directions: Directions
+    labels: tuple[int, ...]
+
+    @cached_property
+    def functions(self) -> Functions:
+        return attrs.evolve(self._as(Spherical).functions, labels=self.labels)
+
+    @property
+    def pushed(self) -> Array:
+        if self.directions is None:
+            return np.ones(3)
+        return np.abs(
+            [np.zeros(3), *(v / np.linalg.norm(v) for v in map(np.array, self.directions))]
+        ).sum(0)
+
+
+@hookimpl
+def bivar_basis() -> type[Spherical]:
+    return Spherical

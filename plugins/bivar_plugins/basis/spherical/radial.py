@@ -1,0 +1,143 @@
+"""The radial finite-element DVR (Rescigno and McCurdy, Phys. Rev. A 62, 032706).
+
+Each element carries the Lagrange polynomials of its Gauss-Lobatto nodes, and neighbours share their
+end node. A radial function u(r) = r R(r) has the coefficients √w_i u(r_i), and vanishes at both
+ends of the grid.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from bivar.plugin import Array
+
+_GROWTH = 2.0
+
+
+def graded_ends(first: float, longest: float) -> Iterator[float]:
+    """The outer ends of elements that double in length from `first` up to `longest`."""
+    end, length = 0.0, min(first, longest)
+    while True:
+        end += length
+        yield end
+        length = min(_GROWTH * length, longest)
+
+
+def element_ends(radius: float, first: float, longest: float) -> tuple[float, ...]:
+    """The graded ends from 0 to `radius`. Only the last two elements depend on the radius."""
+    ends = [0.0]
+    for end in graded_ends(first, longest):
+        if end >= radius * (1 - 1e-12):
+            break
+        ends.append(end)
+    if len(ends) > 1 and radius - ends[-1] < (ends[-1] - ends[-2]) / 2:  # Leave no sliver.
+        ends[-1] = (ends[-2] + radius) / 2
+    return (*ends, radius)
+
+
+@attrs.frozen
+class RadialGrid:
+    """Polynomials of degree `order` between neighbouring `ends`."""
+
+    ends: tuple[float, ...]
+    order: int
+
+    @property
+    def size(self) -> int:
+        return (len(self.ends) - 1) * self.order - 1
+
+    @cached_property
+    def _lobatto(self) -> tuple[Array, Array]:
+        """The nodes and weights on [−1, 1]."""
+        top = legendre.Legendre.basis(self.order)
+        nodes = np.concatenate([[-1], np.sort(top.deriv().roots().real), [1]])
+        nodes[1:-1] -= top.deriv()(nodes[1:-1]) / top.deriv(2)(nodes[1:-1])
+        return nodes, 2 / (self.order * (self.order + 1) * top(nodes) ** 2)
+
+    def _lagrange(self, x: Array, derivative: int = 0) -> Array:
+        """The nodes' polynomials on [−1, 1], or a derivative of them, at [x, node]."""
+        series = np.linalg.inv(legendre.legvander(self._lobatto[0], self.order))
+        return legendre.legval(x, legendre.legder(series, derivative)).T
+
+    def _assembled(self, blocks: Array) -> sparse.csr_array:
+        """The sum of blocks[element, node, node], over all nodes with the two ends."""
+        nodes = self.order * np.arange(len(blocks))[:, None] + np.arange(self.order + 1)
+        rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None, :])
+        return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())))
+
+    @cached_property
+    def _halves(self) -> Array:
+        return np.diff(self.ends) / 2
+
+    @cached_property
+    def _weights_with_ends(self) -> Array:
+        return self._assembled(self._halves[:, None, None] * np.diag(self._lobatto[1])).diagonal()
+
+    @cached_property
+    def points(self) -> Array:
+        starts = np.array(self.ends[:-1])[:, None]
+        return (starts + self._halves[:, None] * (self._lobatto[0][:-1] + 1)).ravel()[1:]
+
+    @cached_property
+    def weights(self) -> Array:
+        return self._weights_with_ends[1:-1]
+
+    def _in_coefficients(self, blocks: Array) -> sparse.csr_array:
+        """The matrix of integrals between the nodes' polynomials, for coefficients √w u."""
+        matrix = self._assembled(blocks)
+        scale = self._weights_with_ends**-0.5
+        matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
+        return matrix
+
+    @cached_property
+    def kinetic_with_end(self) -> sparse.csr_array:
+        """½ ∫ f_i′ f_j′ dr, with one more row and column for a value at the outer end."""
+        slopes = self._lagrange(self._lobatto[0], 1)
+        block = slopes.T @ (self._lobatto[1][:, None] * slopes)
+        return self._in_coefficients((block + block.T) / (4 * self._halves[:, None, None]))[1:, 1:]
+
+    @cached_property
+    def kinetic(self) -> sparse.csr_array:
+        """−½ d²/dr²."""
+        return self.kinetic_with_end[:-1, :-1]
+
+    @property
+    def end_weight(self) -> float:
+        return float(self._weights_with_ends[-1])
+
+    def inside(self, radius: float) -> sparse.csr_array:
+        """θ(radius − r). The element that the radius cuts is integrated exactly."""
+        whole = np.array(self.ends[1:]) <= radius
+        blocks = (whole * self._halves)[:, None, None] * np.diag(self._lobatto[1])
+        if not whole.all():
+            cut = int(whole.sum())
+            share = (radius - self.ends[cut]) / (2 * self._halves[cut])
+            nodes, weights = legendre.leggauss(self.order + 1)
+            values = self._lagrange(share * (nodes + 1) - 1)
+            blocks[cut] = share * self._halves[cut] * values.T @ (weights[:, None] * values)
+        return self._in_coefficients(blocks)[1:-1, 1:-1]
+
+    def interpolation(self, radii: Array, derivative: int = 0) -> sparse.csr_array:
+        """The matrix [radius, point] from coefficients to u, or a derivative of u. Zero outside."""
+        element = np.clip(np.searchsorted(self.ends, radii) - 1, 0, len(self._halves) - 1)
+        half = self._halves[element]
+        local = np.clip((radii - np.take(self.ends, element)) / half - 1, -1, 1)
+        columns = self.order * element[:, None] + np.arange(self.order + 1)
+        values = self._lagrange(local, derivative) / np.sqrt(self._weights_with_ends[columns])
+        values *= ((radii <= self.ends[-1]) / half**derivative)[:, None]
+        rows = np.repeat(np.arange(len(radii)), self.order + 1)
+        shape = len(radii), self.size + 2
+        return sparse.csr_array((values.ravel(), (rows, columns.ravel())), shape)[:, 1:-1]
+
+    def coefficients_from(self, other: "RadialGrid") -> sparse.csr_array:
+        """The matrix [own point, other's point] that carries a function over to this grid."""
+        matrix = other.interpolation(self.points)
+        matrix.data *= np.repeat(np.sqrt(self.weights), np.diff(matrix.indptr))
+        nearest = np.round(matrix.data)  # Where the grids share points, copy exactly.
+        matrix.data = np.where(np.abs(matrix.data - nearest) < 1e-11, nearest, matrix.data)
+        matrix.eliminate_zeros()
+        return matrix

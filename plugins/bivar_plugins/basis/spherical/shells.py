@@ -1,0 +1,149 @@
+"""Elements, shells, and the order in which their orbitals are filled."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from bivar.plugin import InputError, options
+
+LETTERS = "spdfghik"
+_PERIODS = (
+    "H He",
+    "Li Be B C N O F Ne",
+    "Na Mg Al Si P S Cl Ar",
+    "K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr",
+    "Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe",
+)
+ELEMENTS = [symbol for period in _PERIODS for symbol in period.split()]
+
+
+class Shell(NamedTuple):
+    n: int
+    degree: int
+    """l."""
+
+    def __str__(self) -> str:
+        return f"{self.n}{LETTERS[self.degree]}"
+
+    @property
+    def size(self) -> int:
+        return 2 * self.degree + 1
+
+    @property
+    def nodes(self) -> int:
+        return self.n - self.degree - 1
+
+
+def nuclear_charge(atoms: str) -> int:
+    """Z, from "Ne" or "Ne 0 0 0"."""
+    lines = [line.replace(",", " ").split() for line in re.split("[;\n]", atoms) if line.strip()]
+    if len(lines) > 1:
+        raise InputError(
+            f"the spherical basis holds one atom, not a molecule of {len(lines)}. "
+            "Use the gaussian basis."
+        )
+    symbol, *place = lines[0] if lines and lines[0] else [""]
+    if symbol.isdecimal() and 0 < int(symbol) <= len(ELEMENTS):
+        symbol = ELEMENTS[int(symbol) - 1]
+    if symbol.capitalize() not in ELEMENTS or (
+        symbol.isupper() and len(symbol) > 1 and symbol[1] in ELEMENTS
+    ):
+        raise InputError(
+            f"'{symbol[:20]}' is not one element from H to Xe. The spherical basis holds one atom, "
+            "not a molecule. For an ion, give system.electrons."
+        )
+    if place and not (
+        len(place) == 3
+        and all(re.fullmatch(r"[-+]?(0+\.?0*|\.0+)([ed][-+]?\d+)?", x.lower()) for x in place)
+    ):
+        raise InputError(
+            f'the spherical basis has its one atom at the origin. Write atoms = "{symbol}".'
+        )
+    return ELEMENTS.index(symbol.capitalize()) + 1
+
+
+def parsed(text: str) -> list[Shell]:
+    """The shells of "1s 2s 2p", in the order of filling."""
+    shells = []
+    for word in text.lower().replace(",", " ").split():
+        if not (match := re.fullmatch(f"([1-9][0-9]?)([{LETTERS}])", word)):
+            raise InputError(
+                f"'{word[:20]}' is not a shell. Write them as in \"1s 2s 2p\", without occupations."
+            )
+        shell = Shell(int(match[1]), LETTERS.index(match[2]))
+        if shell.nodes < 0:
+            raise InputError(
+                f"there is no shell {shell}: {match[2]} shells start at n = {shell.degree + 1}."
+            )
+        if shell in shells:
+            raise InputError(f"the shell {shell} is named twice. Remove one.")
+        shells.append(shell)
+    for shell in shells:
+        if shell.nodes and (below := Shell(shell.n - 1, shell.degree)) not in shells:
+            raise InputError(
+                f"the shell {shell} would fall into {below}. Add that, or name it instead."
+            )
+    if not shells:
+        raise options.expected('shells such as "1s 2s 2p"', text)
+    return sorted(shells, key=_madelung)
+
+
+def read_shells(value: Any) -> str:
+    words = value if options.is_list(value) else [value]
+    return " ".join(map(str, parsed(" ".join(map(options.text, words)))))
+
+
+def _madelung(shell: Shell) -> tuple[int, int]:
+    return shell.n + shell.degree, shell.n
+
+
+def _every_shell(lmax: int) -> Iterator[Shell]:
+    for n in itertools.count(1):
+        yield from (Shell(n, degree) for degree in range(min(n, lmax + 1, len(LETTERS))))
+
+
+def leading(shells: Iterator[Shell] | Sequence[Shell], count: int) -> list[Shell]:
+    """The first shells, until they have `count` orbitals."""
+    chosen: list[Shell] = []
+    for shell in shells:
+        if orbital_count(chosen) >= count:
+            break
+        chosen.append(shell)
+    return chosen
+
+
+def orbital_count(shells: Sequence[Shell]) -> int:
+    return sum(shell.size for shell in shells)
+
+
+def occupied_shells(electrons: int) -> list[Shell]:
+    """The shells that this many electrons of one spin fill, by Madelung's rule."""
+    return leading(sorted(itertools.islice(_every_shell(3), 40), key=_madelung), electrons)
+
+
+def default_shells(electrons: int, count: int, lmax: int) -> list[Shell]:
+    """The occupied shells, and then the others by n and l, until they have `count` orbitals."""
+    occupied = occupied_shells(electrons)
+    others = (shell for shell in _every_shell(lmax) if shell not in occupied)
+    return leading(itertools.chain(occupied, others), max(count, electrons))
+
+
+def neutral_electrons(charge: int) -> tuple[int, int]:
+    """Up and down electrons, by Hund's first rule."""
+    down, left = 0, charge
+    for shell in occupied_shells(charge):
+        down += max(0, min(shell.size, left - shell.size))
+        left -= 2 * shell.size
+    return charge - down, down
+
+
+def orbitals_of(shells: Sequence[Shell], cuts: Sequence[int]) -> list[tuple[Shell, int]]:
+    """Each shell with each of its m. Where a cut falls within a shell, the m before it sum to 0."""
+    listed: list[tuple[Shell, int]] = []
+    for shell in shells:
+        pairs = [sign * m for m in range(1, shell.degree + 1) for sign in (1, -1)]
+        within = [cut - len(listed) for cut in cuts if 0 < cut - len(listed) < shell.size]
+        zero = within[0] if within and within[0] % 2 == 0 else 0
+        listed += [(shell, m) for m in [*pairs[:zero], 0, *pairs[zero:]]]
+    return listed
