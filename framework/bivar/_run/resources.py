@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
-from pathlib import Path
 
 import psutil
 
 from bivar._base import options
 from bivar._base.errors import InputError
+from bivar._base.load import control_groups
 from bivar._input.particles import fitted
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
@@ -64,13 +64,10 @@ def memory_available() -> float:
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            for folder in (group, *group.parents):
-                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                    with contextlib.suppress(OSError, ValueError):
-                        limits.append(float(("/sys/fs/cgroup" / file).read_text()))
+    for folder in control_groups():
+        for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(float(("/sys/fs/cgroup" / file).read_text()))
     return min(limit for limit in limits if limit > 0)
 
 
