@@ -13,11 +13,13 @@ from bivar._base.units import quantity
 from bivar._files.result import Result
 from bivar._input import components, particles
 from bivar._input.initial import Initial
+from bivar._input.observables import omitted, requested
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.fields import Drive, read_drives
 from bivar._model.propagator import Propagator
-from bivar._observe.observables import built_in_names, own_observables
+from bivar._observe.observable import Observable
+from bivar._observe.observables import own_observables
 
 RUN_KEYS = (
     "t_final",
@@ -74,8 +76,8 @@ class Description:
         None,
     )
     checkpoint_seconds: float = option(options.not_negative, "wall time between checkpoints", 60.0)
-    observables: tuple[str, ...] = option(built_in_names, "further built-in observables", ())
-    omit: tuple[str, ...] = option(built_in_names, "usual observables to leave out", ())
+    observables: tuple[str | Observable, ...] = option(requested, "further observables", ())
+    omit: tuple[str, ...] = option(omitted, "usual observables to leave out", ())
     extra: Mapping[str, Any] | None = option(
         own_observables, "your own observables: names with formulas or functions", None
     )

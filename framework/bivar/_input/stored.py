@@ -13,7 +13,7 @@ from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.formula import Formula
 from bivar._base.text import TextFile
-from bivar._input import particles
+from bivar._input import observables, particles
 from bivar._input.description import RUN_KEYS, Description, sampling
 from bivar._input.tables import HAMILTONIAN_KEYS, TABLES, Tables
 from bivar._model import registry
@@ -66,7 +66,7 @@ def tables_of(description: Description) -> Tables:
         key: _plain(getattr(description, key))
         for key in RUN_KEYS
         if getattr(description, key) is not None
-    }
+    } | _plain(observables.spread(description.observables))
     tables |= {"system": system, "field": _plain(description.fields), "run": run}
     return {name: tables[name] for name in TABLES if tables[name]}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from bivar._base import options
 from bivar._base.errors import InputError
-from bivar._input import components
+from bivar._input import components, observables
 from bivar._input.description import RUN_KEYS
 from bivar._input.initial import Initial
 from bivar._model import registry
@@ -74,7 +74,8 @@ def description_arguments(tables: Any, folder: Path) -> dict[str, Any]:
     system = options.known_keys(
         tables.get("system", {}), ("electrons", "bosons", *HAMILTONIAN_KEYS), "[system] key"
     )
-    run = options.known_keys(tables.get("run", {}), RUN_KEYS, "[run] key")
+    keys = (*RUN_KEYS, *observables.with_options(RUN_KEYS))
+    run = options.known_keys(tables.get("run", {}), keys, "[run] key")
     if "every" in run and "t_final" not in run:
         raise InputError("run.t_final is missing. Add the time at which the run ends.")
     pin_initial_ansatz(tables)
@@ -96,5 +97,5 @@ def description_arguments(tables: Any, folder: Path) -> dict[str, Any]:
         else None,
         "initial": options.build(Initial, initial, "initial"),
         "fields": read_drives(tables.get("field", []), folder),
-        **run,
+        **observables.folded(run, RUN_KEYS, folder=folder),
     }

@@ -10,9 +10,10 @@ from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.ansatz import Diagnoses
 from bivar._model.fields import is_on
-from bivar._model.motion import Fixed
+from bivar._model.motion import Fixed, Prescribed
+from bivar._model.regions import Regions
 from bivar._observe.breakdown import breakdown_warnings
-from bivar._observe.snapshot import Snapshot
+from bivar._observe.snapshot import Snapshot, density_over_rows
 
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
 
@@ -38,6 +39,11 @@ class Watch:
             self.memory["warnings"] = {**self.memory["warnings"], kind: text}
             logging.getLogger("bivar").warning("%s", text)
 
+    def withdraw(self, prefix: str) -> None:
+        """Forget the warnings whose kind starts with `prefix`."""
+        warnings = self.memory["warnings"].items()
+        self.memory["warnings"] = {k: text for k, text in warnings if not k.startswith(prefix)}
+
     def check(self, now: Snapshot, row: Row) -> None:
         """Warn, or raise a CalculationError if the sample is beyond use."""
         if not (np.isfinite(row["energy"]) and np.isfinite(row["norm"])):
@@ -53,6 +59,8 @@ class Watch:
         found = breakdown_warnings(now, row, self.memory)
         if isinstance(now.ansatz, Diagnoses):
             found |= now.ansatz.shortcomings(now.state)
+        if isinstance(inner := now.basis.innermost, Regions):
+            found |= inner.shortcomings(now.state.orbitals, density_over_rows(now))
         for kind, message in found.items():
             self.warn(kind, now.time, message)
 
@@ -71,12 +79,9 @@ class Watch:
 
     def _gauge(self, now: Snapshot) -> None:
         layout = now.state.layout
-        confined = (
-            isinstance(now.ansatz.motion(layout), Fixed) and max(layout.sizes) < now.basis.size
-        )
-        if (layout.frozen or confined) and any(
-            getattr(d, "gauge", "") == "velocity" for d in now.hamiltonian.drives
-        ):
+        still = isinstance(now.ansatz.motion(layout), Fixed | Prescribed)
+        confined = still and (layout.frozen or max(layout.sizes) < now.basis.size)
+        if confined and any(getattr(d, "gauge", "") == "velocity" for d in now.hamiltonian.drives):
             self.warn(
                 "gauge",
                 0,
@@ -109,10 +114,11 @@ class Watch:
         if mesh is None or "edge" in self.memory["warnings"]:
             return
         count = float(np.sum((now.density.real * mesh.weights)[:, mesh.edge]))
-        if count > EDGE_ELECTRONS:
+        layout = now.state.layout
+        if count > EDGE_ELECTRONS * (layout.particles if layout.bosons else 1):
             self.warn(
                 "edge",
                 now.time,
-                f"{count:.1e} electrons are at the edge of the box, and will wrap around. "
+                f"{count:.1e} {layout.noun} are at the edge of the box, and will wrap around. "
                 "Enlarge basis.box, or add basis.absorber.",
             )

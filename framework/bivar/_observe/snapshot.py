@@ -9,11 +9,15 @@ from bivar._base import options
 from bivar._base.arrays import Array, Operator
 from bivar._base.errors import InputError
 from bivar._base.formula import Formula, parameter_names
+from bivar._dynamics import mixing
+from bivar._dynamics.derivative import Derivative
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.densities import as_dense
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.integrals import Evaluation
+from bivar._model.motion import Variational
+from bivar._model.nonlocal_potential import momentum_at
 from bivar._model.state import State
 
 
@@ -26,7 +30,8 @@ class Snapshot:
     initial_state: State
     ansatz: Ansatz
     hamiltonian: Hamiltonian
-    """For the built-in observables. It is not public."""
+    """For the framework. It is not public."""
+    _derivative: Derivative | None = None
 
     @property
     def basis(self) -> Basis:
@@ -34,8 +39,26 @@ class Snapshot:
 
     @cached_property
     def _evaluation(self) -> Evaluation:
+        derivative = self._derivative
+        if derivative is not None and (derivative.free or derivative.known):
+            _, integrals, coupling = derivative.whole
+            if coupling is not None and coupling.integrals is integrals:  # Else it is of H − X.
+                return coupling.evaluation
         integrals = self.hamiltonian.integrals(self.time, self.state.orbitals)
         return self.ansatz.evaluate(integrals, self.state.amplitudes)
+
+    @cached_property
+    def _gamma(self) -> Array:
+        """γ at [p, q] over all rows, summed over spins that share them."""
+        layout = self.state.layout
+        gamma = np.zeros(layout.same_label.shape, complex)
+        gamma.put(layout.pair_positions, self._evaluation.one_body)
+        return gamma * layout.same_label
+
+    @cached_property
+    def _weighted_bra(self) -> Array:
+        """Σ_p γ_pq φ̃_p, flattened. With it, a mean value is one dot product."""
+        return (self._gamma.T @ self.state.orbitals.bra).ravel()
 
     @cached_property
     def energy(self) -> complex:
@@ -50,6 +73,35 @@ class Snapshot:
     def position(self) -> Array:
         """⟨Σ r⟩."""
         return np.array([mean(self, axis) for axis in self.basis.position or ()])
+
+    @property
+    def field(self) -> Array:
+        """The vector E(t)."""
+        return self.hamiltonian.electric_field(self.time)
+
+    @property
+    def vector_potential(self) -> Array:
+        """The vector A(t) of the fields that are in the velocity gauge."""
+        return self.hamiltonian.vector_potential(self.time)
+
+    @cached_property
+    def velocity(self) -> Array:
+        """⟨Σ p + A⟩."""
+        shift = self.vector_potential
+        momentum = np.array([mean(self, p) for p in momentum_at(self.basis, shift)])
+        return momentum + self.electrons * shift
+
+    @cached_property
+    def acceleration(self) -> Array:
+        """⟨Σ −∇V − E⟩. A time-dependent potential adds i[V, p]."""
+
+        def commutator(v: Operator, p: Operator) -> complex:
+            return 1j * mean(self, lambda orbitals: v(p(orbitals)) - p(v(orbitals)))
+
+        total = np.array([mean(self, force) for force in self.basis.force or ()])
+        for potential in self.hamiltonian.potentials(self.time):
+            total += [commutator(potential, p) for p in self.basis.momentum or ()]
+        return total - self.electrons * self.field
 
     @cached_property
     def electrons(self) -> complex:
@@ -99,17 +151,50 @@ class Snapshot:
             formula = Formula(operator, ("x", "y", "z", "r", "t"))
             return mean(self, self.basis.space.potential(formula, "the observable", self.time))
         if callable(operator):
-            _require_linear(operator, self.state.orbitals.ket[:1])
+            ket = self.state.orbitals.ket  # With labels, an operator needs every row.
+            _require_linear(operator, ket if self.state.layout.labels else ket[:1])
             return mean(self, operator)
         if np.shape(operator) != (self.basis.size,) * 2:
             raise options.expected(f"a square matrix of size {self.basis.size}", operator)
         return mean(self, lambda rows: rows @ np.transpose(operator))
 
+    @cached_property
+    def mixing(self) -> Array:
+        """The rates at which the orbitals mix, for a later snapshot's `transport`."""
+        layout, orbitals, split = self.state.layout, self.state.orbitals, self.basis.split
+        motion = self.ansatz.motion(layout)
+        rates = np.zeros((2, len(orbitals.stack), *layout.same_label.shape), complex)
+        if isinstance(motion, Variational):
+            assert self._derivative is not None
+            whole, epsilon = self._derivative.whole, self.ansatz.regularisation
+            rates[0] = mixing.mixing_rates(whole, self.basis, epsilon)
+            if split is not None and (self._derivative.drifted or not self.time):
+                rates[1] = mixing.drift_rates(orbitals, split, motion.groups(layout))
+        return rates
+
+    def transport(self, earlier_mixing: Array, elapsed: float) -> Array:
+        """T at [side, p, q]: what had left orbital q a few steps ago now belongs T_pq to p.
+
+        The sides are the ket and, if it is independent, the conjugate of the bra.
+        """
+        drifted = self._derivative is not None and self._derivative.drifted
+        return mixing.transport(earlier_mixing, self.mixing, elapsed, drifted=drifted)
+
 
 def mean(now: Snapshot, operator: Operator) -> complex:
     """⟨Σ A⟩ for an operator that needs no checking."""
-    orbitals = now.state.orbitals
-    return complex(now._evaluation.one_body @ orbitals.elements(operator(orbitals.ket)))
+    return complex(now._weighted_bra @ operator(now.state.orbitals.ket).ravel())
+
+
+def density_over_rows(now: Snapshot, spin: int | None = None) -> Array:
+    """γ at [p, q] over all rows, of one spin or of all."""
+    if spin is None:
+        return now._gamma
+    layout, gamma = now.state.layout, np.zeros_like(now._gamma)
+    if spin < len(layout.electrons):
+        rows = layout.rows[layout.spin_sets[spin]]
+        gamma[rows, rows] = now.one_body_density[spin]
+    return gamma * layout.same_label
 
 
 def density_by_set(now: Snapshot) -> list[Array]:

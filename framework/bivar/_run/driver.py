@@ -12,20 +12,24 @@ import attrs
 import numpy as np
 
 from bivar._base.errors import BivarError, CalculationError, InputError, Interrupted
-from bivar._dynamics.equations import EquationsOfMotion
+from bivar._dynamics.derivative import SharingEquations
 from bivar._files.format import Checkpoint
 from bivar._files.store import MemoryStore, StorageError
 from bivar._model.ansatz import Ansatz
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.propagator import Propagator, Step
 from bivar._observe.monitors import EMPTY_ORBITALS, SHORTER_STEPS, Watch
-from bivar._observe.observables import Recorder
+from bivar._observe.recorder import Loads, Recorder
+from bivar._observe.signal import Signal
 from bivar._observe.snapshot import Snapshot
 from bivar._run.progress import Report
 from bivar._run.stability import has_empty_orbitals, step_advice
 
 Callback = Callable[[Snapshot], Any]
 """Called at each sample. Returning True ends the run there."""
+
+_AT_THE_END = "at the end "
+"""Starts the kinds of the warnings that a resumed run withdraws."""
 
 
 @attrs.frozen(eq=False)
@@ -69,12 +73,24 @@ class Driver:
     def __init__(self, propagation: Propagation, start: Checkpoint, store: MemoryStore) -> None:
         self.propagation, self.store = propagation, store
         self.initial = start.initial
-        self.equations = EquationsOfMotion(
+        self.equations = SharingEquations(
             propagation.ansatz, propagation.hamiltonian, start.initial.orbitals
         )
         self.step = self.trusted = Step(start.time, self.equations.pack(start.state), start.dt)
+        self.loads = self.trusted_loads = propagation.recorder.unpacked(start.carried, start.time)
         self.samples = start.samples
         self.watch = Watch(start.watch)
+        self.watch.withdraw(_AT_THE_END)
+        self.signal = Signal(
+            propagation.ansatz,
+            propagation.hamiltonian,
+            propagation.propagator,
+            propagation.every,
+            recorded=propagation.recorder.measures.keys(),
+            layout=start.initial.layout,
+        )
+        self._margin = 1e-9 * propagation.every
+        self._now: Snapshot | None = None
         self._breakpoints = sorted(
             {t for drive in propagation.hamiltonian.drives for t in drive.breakpoints}
         )
@@ -85,36 +101,52 @@ class Driver:
         with _caught_signals() as signals, np.errstate(all="ignore"):
             try:
                 status = self._loop(callbacks, report, signals)
+                if status != "interrupted":
+                    self._conclude()
             except StorageError:
                 raise
             except BaseException as error:
                 raise self._failure(error) from error.__cause__
-            self._commit(self.step, status)
+            self._commit(self.step, self.loads, status)
         if status == "interrupted":
             raise Interrupted(f"stopped by a signal at t = {self.step.time:g}.", signals[0])
 
     def _loop(self, callbacks: Sequence[Callback], report: Report, signals: list[int]) -> str:
         propagation = self.propagation
+        if not self.samples:
+            self._begin()
         while self.samples <= propagation.last_sample:
             for _ in self._steps_to(self.samples * propagation.every):
                 if signals:
                     return "interrupted"
                 if clock.monotonic() >= self._next_checkpoint:
-                    self._commit(self.step, "running")
+                    self._commit(self.step, self.loads, "running")
                 report(self.step.time)
             now = self._sample()
             if self.samples == 1 and propagation.last_sample:
                 self._check_step(now)
-            if self.samples <= propagation.last_sample and (self.samples == 1 or self.store.full):
-                self._commit(self.step, "running")
+                self._commit(self.step, self.loads, "running")
             answers = [callback(now) for callback in callbacks]
             if any(answer is True or answer is np.True_ for answer in answers):
                 return "stopped" if self.samples <= propagation.last_sample else "complete"
         return "complete"
 
+    def _begin(self) -> None:
+        propagation = self.propagation
+        self.loads = propagation.recorder.start(self._present())
+        end = propagation.last_sample * propagation.every
+        self.signal.announce(self.watch, end, self.initial.orbitals)
+        if self.signal.names:
+            self.store.add_fine(self.signal.row(0.0, self._present().state))
+
+    def _conclude(self) -> None:
+        messages = self.propagation.recorder.shortcomings(self.loads, self._present())
+        for number, message in enumerate(messages):
+            self.watch.warn(f"{_AT_THE_END}{number}", self.step.time, message)
+
     def _steps_to(self, target: float) -> Iterator[None]:
         """Step to the target, pausing before each step. No step crosses a field's start or end."""
-        margin = 1e-9 * self.propagation.every
+        margin = self._margin
         inside = [t for t in self._breakpoints if self.step.time + margin < t < target - margin]
         for end in [*inside, target]:
             equations = self.equations
@@ -122,29 +154,54 @@ class Driver:
                 equations = equations.between(self.step.time, end)
             while self.step.time < end:
                 yield
-                assert self.propagation.propagator is not None
-                self.step = self.propagation.propagator.advance(equations, self.step, end)
-                if not math.isfinite(np.vdot(self.step.vector, self.step.vector).real):
-                    raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
+                self._take_step(equations, end)
+
+    def _take_step(self, equations: SharingEquations, end: float) -> None:
+        """One step towards `end`, with all that is recorded between samples."""
+        propagator, recorder = self.propagation.propagator, self.propagation.recorder
+        assert propagator is not None
+        before, goal = self.step.time, end
+        if self.step.dt > recorder.longest_step:
+            parts = math.ceil((end - before) / recorder.longest_step - 1e-6)
+            goal = before + (end - before) / parts if parts > 1 else end
+        self._now = None
+        self.step = propagator.advance(equations, self.step, goal)
+        time, vector, dt = self.step
+        if not math.isfinite(np.vdot(vector, vector).real):
+            raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
+        if self.signal.due(before, time):
+            self.store.add_fine(self.signal.row(time, self.equations.unpack(vector)))
+        further = min(dt, recorder.longest_step) if time < end else None
+        if due := recorder.due(self.loads, time, further):
+            self.loads = recorder.advance(self.loads, due, self._present())
+
+    def _present(self) -> Snapshot:
+        """The one snapshot of the latest step, so that nothing in it is computed twice."""
+        if self._now is None:
+            self._now = self._snapshot(self.step)
+        return self._now
 
     def _snapshot(self, step: Step) -> Snapshot:
+        ansatz, hamiltonian = self.propagation.ansatz, self.propagation.hamiltonian
+        smooth = all(abs(step.time - time) > 2 * self._margin for time in self._breakpoints)
+        derivative = self.equations.derivative(step.time, step.vector, smooth=smooth)
         state = self.equations.unpack(step.vector)
-        return Snapshot(
-            step.time, state, self.initial, self.propagation.ansatz, self.propagation.hamiltonian
-        )
+        return Snapshot(step.time, state, self.initial, ansatz, hamiltonian, derivative)
 
     def _sample(self) -> Snapshot:
-        now = self._snapshot(self.step)
-        row = self.propagation.recorder.row(now)
+        now, recorder = self._present(), self.propagation.recorder
+        row = recorder.row(self.loads, now)
         for name, value in row.items():
             if self._shapes.setdefault(name, value.shape) != value.shape:
                 raise InputError(
                     f"the observable '{name}' changed shape. Return one shape throughout."
                 )
         self.watch.check(now, row)
+        for kind, message in recorder.warnings(self.loads, now):
+            self.watch.warn(kind, now.time, message)
         self.store.add(row)
         self.samples += 1
-        self.trusted = self.step
+        self.trusted, self.trusted_loads = self.step, self.loads
         return now
 
     def _advice(self, step: Step) -> str | None:
@@ -166,7 +223,8 @@ class Driver:
         if not self.samples:
             return error
         if not isinstance(error, BivarError | np.linalg.LinAlgError):
-            self._commit(self.trusted, "failed" if isinstance(error, Exception) else "interrupted")
+            status = "failed" if isinstance(error, Exception) else "interrupted"
+            self._commit(self.trusted, self.trusted_loads, status)
             return error
         cause = str(error)
         with contextlib.suppress(BivarError):
@@ -176,13 +234,17 @@ class Driver:
                 cause = f"{cause.removesuffix(SHORTER_STEPS).strip()} {remedy}"
         message = f"the run failed at t = {self.step.time:g}: {cause}"
         self.watch.memory["warnings"] = {**self.watch.memory["warnings"], "failure": message}
-        self._commit(self.trusted, "failed")
+        self._commit(self.trusted, self.trusted_loads, "failed")
         return CalculationError(f"{message} The samples up to t = {self.trusted.time:g} are kept.")
 
-    def _commit(self, step: Step, status: str) -> None:
+    def _commit(self, step: Step, loads: Loads, status: str) -> None:
         state, memory = self.equations.unpack(step.vector), dict(self.watch.memory)
         shift = self.propagation.hamiltonian.vector_potential(step.time).tolist()
-        self.store.commit(
-            Checkpoint(self.initial, state, step.time, step.dt, self.samples, memory, shift), status
+        recorder = self.propagation.recorder
+        checkpoint = Checkpoint(
+            *(self.initial, state, step.time, step.dt, self.samples, memory, shift),
+            carried=recorder.packed(loads),
+            final=recorder.results(loads),
         )
+        self.store.commit(checkpoint, status)
         self._next_checkpoint = clock.monotonic() + self.propagation.checkpoint_seconds

@@ -1,0 +1,75 @@
+"""How the orbitals mix with each other, which whatever has left them must follow.
+
+Variational orbitals move under h, their mean fields and the absorber, and mix:
+
+    i φ̇_p = (h − iW) φ_p + Σ_q γ⁻¹_pq G_q − Σ_q N_pq φ_q
+
+So does the conjugate of an independent bra, with an N of its own. Far from the other particles
+only h and N remain, and the amplitudes a_p of a free wave in the orbitals obey ȧ = i N a.
+"""
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import CalculationError
+from bivar._base.long_rows import overlaps
+from bivar._dynamics.derivative import Pass
+from bivar._dynamics.orbital_equations import regularised_inverse
+from bivar._model.basis import Basis, Split
+from bivar._model.state import Orbitals
+
+
+def mixing_rates(found: Pass, basis: Basis, epsilon: float) -> Array:
+    """N at [side, p, q] over all rows, read off the orbitals' rates. Frozen rows get zeros."""
+    if found.integrals is None or found.coupling is None:
+        raise CalculationError("the orbital equations are singular.")
+    integrals, evaluation = found.integrals, found.coupling.evaluation
+    orbitals, layout = integrals.orbitals, integrals.layout
+    stack, sides = orbitals.stack, len(orbitals.stack)
+    change = found.rate[: stack.size].reshape(stack.shape)
+    if basis.absorption is not None:
+        change = change + basis.absorption(stack)
+    unmixed = integrals.h_applied - np.array([1j, -1j])[:sides, None, None] * change
+    forces = integrals.u.forces(evaluation.two_body)(orbitals)
+    result = np.zeros((sides, *layout.same_label.shape), complex)
+    for rows, gamma in zip(layout.rows, layout.one_body_blocks(evaluation.one_body), strict=True):
+        moving, block = slice(rows.start + layout.frozen, rows.stop), slice(layout.frozen, None)
+        if moving.start == moving.stop:
+            continue
+        same = layout.same_label[moving, moving]
+        inverse = regularised_inverse(gamma[block, block], epsilon, hermitian=sides == 1) * same
+        own, dual = orbitals.ket[moving], orbitals.bra[moving]
+        scale = np.linalg.inv(overlaps(own, dual) * same)
+        for side in range(sides):
+            elements = overlaps(unmixed[side, moving], dual)
+            elements += inverse @ (overlaps(forces[side, moving], dual) * same)
+            result[side, moving, moving] = (elements * same) @ scale
+            dual, inverse, scale = own, inverse.T, scale.T
+    result[1:] = result[1:].conj()
+    return result
+
+
+def drift_rates(orbitals: Orbitals, split: Split, groups: list[list[slice]]) -> Array:
+    """What splitting adds to N: it turns each group of orbitals with the solvable part of h."""
+    layout = orbitals.layout
+    images = Orbitals(layout, split.apply_function(split.spectrum, orbitals.ket)[None])
+    elements, within = orbitals.overlaps(images), np.zeros(layout.same_label.shape, complex)
+    for rows, own in zip(layout.rows, groups, strict=True):
+        for group in own:
+            within[rows, rows][group, group] = elements[rows, rows][group, group]
+    return -np.array([within.T, within.conj()])[: len(orbitals.stack)]
+
+
+def transport(earlier: Array, later: Array, elapsed: float, *, drifted: bool) -> Array:
+    """T with a(later) = T a(earlier), from [N, what splitting adds] at both times.
+
+    The parts stay in separate exponentials. That is exact in the fast turning that splitting
+    causes, and leaves an error of second order in the slow change of the physical orbitals.
+    """
+    from scipy.linalg import expm
+
+    factors = [later[0], later[1], earlier[1], earlier[0]] if drifted else [later[0], earlier[0]]
+    result, *rest = expm(0.5j * elapsed * np.array(factors))
+    for factor in rest:
+        result = result @ factor
+    return result

@@ -1,0 +1,40 @@
+"""Observables that are a plain function of a snapshot."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bivar.plugin import Array, Conditions, InputError, Observable, Snapshot
+
+
+def meaningless(name: str, where: str, remedy: str = "Leave it out.") -> InputError:
+    return InputError(f"the observable '{name}' has no meaning for {where}. {remedy}")
+
+
+def stacked(blocks: Sequence[Array]) -> Array:
+    """The blocks along a new first axis, extended by zeros to one shape."""
+    result = np.zeros((len(blocks), *np.max([block.shape for block in blocks], axis=0)), complex)
+    for target, block in zip(result, blocks, strict=True):
+        target[tuple(map(slice, block.shape))] = block
+    return result
+
+
+def by_spin(blocks: Sequence[Array]) -> Array:
+    """One block for each of two spins, with zeros for a spin that is absent."""
+    return stacked([*blocks, 0 * blocks[0]][:2])
+
+
+class Simple(Observable):
+    """Has no options, carries nothing, and may need one ability of the basis."""
+
+    needs: ClassVar[str] = ""
+
+    @abstractmethod
+    def measure(self, now: Snapshot) -> Any: ...
+
+    def meter(self, conditions: Conditions) -> Callable[[Snapshot], Any]:
+        if self.needs and getattr(conditions.basis, self.needs) is None:
+            raise meaningless(self.name, "this basis")
+        return self.measure
