@@ -180,8 +180,8 @@ def test_a_nearly_singular_p_space_is_warned_of():
     assert "P-space" in " ".join(run.run().warnings)
 
 
-def test_frozen_orbitals_in_the_velocity_gauge_are_warned_of():
-    run = simulation({"name": "tdhf", "frozen": 1}, fields=[{"strength": 0.1, "gauge": "velocity"}])
+def test_fixed_orbitals_in_the_velocity_gauge_are_warned_of():
+    run = simulation("tdccd", fields=[{"strength": 0.1, "gauge": "velocity"}])
     assert "velocity gauge" in run.run().warnings[0]
 
 
