@@ -1,6 +1,7 @@
 """How each kind of orbital motion joins the amplitude equations."""
 
 from collections.abc import Callable
+from itertools import permutations
 from typing import NamedTuple
 
 import attrs
@@ -13,6 +14,7 @@ from bivar._dynamics.small_orbital_equations import small_plan, small_rates
 from bivar._model.ansatz import Ansatz
 from bivar._model.densities import BlockDensity
 from bivar._model.integrals import Evaluation, Integrals
+from bivar._model.mean_fields import HeldField
 from bivar._model.motion import Fixed, FockDriven, Prescribed, Variational
 from bivar._model.state import Orbitals
 
@@ -62,6 +64,8 @@ def _variational(ansatz: Ansatz, equations: OrbitalEquations, basis_size: int) -
         if equations.rotations_only and isinstance(two_body, BlockDensity):
             two_body = attrs.evolve(two_body, rotations_only=True)
         field = integrals.u.forces(two_body) if needs_forces else _no_forces
+        if evaluation.with_rotations is not None:
+            return _with_own_rotations(equations, evaluation, integrals, field)
         if evaluation.in_frame is not None:
             # The rotations that the amplitudes feel do not themselves depend on dγ/dt.
             generator = equations.rotations(integrals, one_body, field(integrals.orbitals))
@@ -82,6 +86,29 @@ def _variational(ansatz: Ansatz, equations: OrbitalEquations, basis_size: int) -
         return Coupling(evaluation, integrals, orbital_rates)
 
     return couple
+
+
+def _with_own_rotations(
+    equations: OrbitalEquations, evaluation: Evaluation, integrals: Integrals, field: HeldField
+) -> Coupling:
+    """The ansatz solves the P-space equations. X − h between groups is held, like a mean field."""
+    assert evaluation.with_rotations is not None
+    one_body, layout = evaluation.one_body, integrals.layout
+    forces = field(integrals.orbitals)
+    commutators = np.concatenate([c.ravel() for c in integrals.commutators(one_body, forces)])
+    moving, generator = evaluation.with_rotations(commutators)
+
+    def orbital_rates(time: float, now: Integrals) -> Array:
+        if now is integrals:
+            return equations.rates(now, one_body, forces, generator)
+        present = generator.copy()
+        blocks = map(layout.one_body_blocks, (present, now.h - integrals.h))
+        for groups, x, change in zip(equations.groups, *blocks, strict=True):
+            for first, second in permutations(groups, 2):
+                x[first, second] += change[first, second]
+        return equations.rates(now, one_body, field(now.orbitals), present)
+
+    return Coupling(moving, integrals.without(generator), orbital_rates)
 
 
 def _no_forces(orbitals: Orbitals) -> Array:

@@ -109,7 +109,7 @@ def _enlarged(basis: Basis, orbitals: Orbitals, layout: Layout) -> Orbitals:
 def kicked(basis: Basis, state: State, kick: Array) -> State:
     """Every orbital times exp(i k·r), by Taylor series in steps short enough to be exact."""
     generator = combination(kick, basis.position or ())
-    probe = np.random.default_rng(0).standard_normal(basis.size) + 0j
+    probe = np.random.default_rng(0).standard_normal(state.orbitals.stack[:1].shape) + 0j
     for _ in range(20):
         probe = generator(probe / (np.linalg.norm(probe) + 1e-300))
     steps = math.ceil(np.linalg.norm(probe)) + 1

@@ -4,6 +4,7 @@ Excitations commute, and X_I X_J |φ⟩ is ±|K⟩ or zero, one spin at a time.
 """
 
 import functools
+import math
 from itertools import combinations, product
 
 import numpy as np
@@ -59,14 +60,25 @@ def _tables(space: Space) -> tuple[Array, Array, Array, Array]:
     return (*_string_products(*space.counts[0]), *_string_products(*space.counts[1]))
 
 
+def table_memory(space: Space) -> float:
+    """The bytes that building the tables of products needs."""
+    rows = sum(
+        math.comb(n, rank) * math.comb(size - n, rank) * math.comb(2 * rank, rank)
+        for size, n in set(space.counts)
+        for rank in range(n + 1)
+    )
+    return 200.0 * min(rows, 10**200)
+
+
 def _highest_rank(space: Space) -> int:
     return sum(min(n, size - n) for size, n in space.counts)
 
 
 def exponentials(space: Space, cluster: Array) -> tuple[Array, Array]:
-    """exp(T) and exp(−T), for T of doubles and higher."""
+    """exp(T) and exp(−T), for T with no part along the reference."""
     term = plus = minus = space.reference()
-    for power in range(1, _highest_rank(space) // 2 + 1):
+    lowest_rank = 1 if cluster[space.ranks() == 1].any() else 2
+    for power in range(1, _highest_rank(space) // lowest_rank + 1):
         term = times(space, cluster, term) / power if power > 1 else cluster
         plus, minus = plus + term, minus + (-1) ** power * term
     return plus, minus

@@ -6,8 +6,17 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from bivar.plugin import Array, Layout
-from bivar_plugins.ansatz.determinants.strings import Links, links, locate, occupations, strings
+from bivar.plugin import Array, InputError, Layout
+from bivar_plugins.ansatz.determinants.strings import (
+    Links,
+    links,
+    locate,
+    occupations,
+    string_ranks,
+    strings,
+)
+
+_MOST_DETERMINANTS = 4_000_000
 
 
 @attrs.frozen
@@ -49,7 +58,7 @@ class Space:
 
     def ranks(self) -> Array:
         """How many electrons each determinant has outside the reference."""
-        up, down = ((strings(size, n) >= n).sum(axis=1) for size, n in self.counts)
+        up, down = (string_ranks(*count) for count in self.counts)
         return up[:, None] + down
 
     def orbital_sums(self, one_body: Array) -> Array:
@@ -100,3 +109,12 @@ def active_space(layout: Layout, inactive: int) -> Space:
     """The determinants of the orbitals beyond the first `inactive` of each set."""
     electrons = tuple(n - inactive for n in layout.electrons)
     return Space(Layout(electrons, tuple(size - inactive for size in layout.sizes)))
+
+
+def require_affordable(space: Space, what: str) -> None:
+    """Refuse to write a state of polynomial cost in a huge space."""
+    if (count := math.prod(space.shape)) > _MOST_DETERMINANTS:
+        raise InputError(
+            f"this needs {what} in all {min(count, 1e300):.1e} determinants, above the limit of "
+            f"{_MOST_DETERMINANTS:.0e}. Do without it, or correlate fewer electrons."
+        )

@@ -19,6 +19,12 @@ def strings(orbitals: int, electrons: int) -> Array:
     return np.array(rows, int).reshape(len(rows), electrons)
 
 
+@functools.lru_cache(maxsize=64)
+def string_ranks(orbitals: int, electrons: int) -> Array:
+    """How many electrons each string has outside the reference."""
+    return (strings(orbitals, electrons) >= electrons).sum(axis=1)
+
+
 def occupations(orbitals: int, electrons: int) -> Array:
     """Ones at [string, orbital]."""
     occupied = strings(orbitals, electrons)
