@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bivar._analysis.figures import plot
-    from bivar._analysis.spectra import Spectrum, spectrum
+    from bivar._analysis.harmonics import time_frequency
+    from bivar._analysis.spectra import spectrum
+    from bivar._analysis.transient import delay_map
+    from bivar._analysis.values import Spectrum, SpectrumMap
     from bivar._base.errors import BivarError, CalculationError, InputError
     from bivar._files.result import Result, open_result
     from bivar._input.initial import Initial
@@ -33,8 +36,10 @@ __all__ = [
     "Simulation",
     "Snapshot",
     "Spectrum",
+    "SpectrumMap",
     "ansatz",
     "basis",
+    "delay_map",
     "load",
     "open_result",
     "plot",
@@ -42,11 +47,15 @@ __all__ = [
     "resume",
     "spectrum",
     "sweep",
+    "time_frequency",
 ]
 
 _HOMES = {
     "_analysis.figures": ("plot",),
-    "_analysis.spectra": ("Spectrum", "spectrum"),
+    "_analysis.harmonics": ("time_frequency",),
+    "_analysis.spectra": ("spectrum",),
+    "_analysis.transient": ("delay_map",),
+    "_analysis.values": ("Spectrum", "SpectrumMap"),
     "_base.errors": ("BivarError", "CalculationError", "InputError"),
     "_files.result": ("Result", "open_result"),
     "_model.fields": ("Field", "Potential", "Pulse"),

@@ -1,60 +1,125 @@
-"""Figures of results and spectra. They need no display."""
+"""The overview of results. Figures need no display."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from bivar._analysis.spectra import Spectrum
+from bivar._analysis.density_figures import DENSITIES, TIME, draw_density, verbatim
 from bivar._base import options
+from bivar._base.arrays import Array
 from bivar._base.errors import InputError
-from bivar._base.units import HARTREE_IN_EV
 from bivar._files.result import Result, require_result
 
-_TIME = "time (a.u.)"
+_STYLES = ("-", "--", "-.", ":")
+_COLUMNS = 4
 
 
-def _density(figure: Any, axes: Any, result: Result, label: str) -> None:
-    density, coordinates = result.density.real, result.coordinates
-    x = coordinates.get("x", np.arange(density.shape[2]))
-    if density.ndim == 3 and len(density) == 1:
-        for values, spin in zip(density[0], options.SPINS, strict=True):
-            axes.plot(x, values, "-" if spin == "up" else "--", label=f"spin {spin}")
-        axes.set(title=f"Density: {label}", xlabel="x (bohr)", ylabel="n(x)")
-        axes.legend()
-        return
-    if density.ndim == 3:
-        vertical, values, names = result.time, density.sum(1), (f"Density: {label}", _TIME)
-    else:
-        values = density[-1].sum(0)
-        if values.ndim == 3:
-            values = values.sum(2) * (coordinates["z"][1] - coordinates["z"][0])
-        vertical, values = coordinates["y"], values.T
-        names = (f"Density at t = {result.time[-1]:g}: {label}", "y (bohr)")
-    image = axes.pcolormesh(
-        x, vertical, np.maximum(values, 0), norm=PowerNorm(0.4), cmap="magma", rasterized=True
-    )
-    figure.colorbar(image, ax=axes)
-    axes.set(title=names[0], xlabel="x (bohr)", ylabel=names[1])
+class _Curves(NamedTuple):
+    """One panel's lines, by name. A lone line has the name ""."""
+
+    time: Array
+    lines: Mapping[str, Array]
+    positive: bool = False
+    """Whether a logarithmic scale suits them."""
 
 
-def _curves(result: Result) -> dict[str, Any]:
+def _components(result: Result, name: str) -> _Curves:
+    """The components of a vector that move, as finely as the run kept them."""
+    source = result.fine_samples if len(result.fine_samples.get(name, ())) > 1 else result
+    values = source[name].real
+    sizes = np.abs(values - (values[0] if name == "position" else 0)).max(axis=0)
+    moving = np.flatnonzero(sizes > 0.02 * sizes.max()) if sizes.max() > 1e-9 else [sizes.argmax()]
+    return _Curves(source["time"], {"xyz"[axis % 3]: values[:, axis] for axis in moving})
+
+
+def _vector_panel(result: Result, name: str, title: str) -> dict[str, _Curves]:
+    curves = _components(result, name)
+    if len(curves.lines) > 1:
+        return {title.format("r"): curves}
+    ((axis, values),) = curves.lines.items()
+    return {title.format(axis): _Curves(curves.time, {"": values})}
+
+
+def _ionisation_title(result: Result) -> str:
+    tables = result.input
+    noun = "Particles" if "bosons" in tables["system"] else "Electrons"
+    if (radius := tables["run"].get("ionisation_radius")) is None:
+        return f"{noun} absorbed"
+    absorbing = np.ptp(result.norm.real) > 1e-12 and "absorber" in str(tables["basis"])
+    return f"{noun} beyond {radius:g} bohr" + (" or absorbed" if absorbing else "")
+
+
+def _panels(result: Result) -> dict[str, _Curves]:
     """What is drawn against time, by title."""
-    curves = {"Energy change (hartree)": (result.energy - result.energy[0]).real}
+    time, panels = result.time, {}
+
+    def add(title: str, values: Array, *, positive: bool = True) -> None:
+        panels[title] = _Curves(time, {"": values.real}, positive)
+
+    if "field" in result and np.any(result.fine_samples.get("field", result.field)):
+        panels |= _vector_panel(result, "field", "Field along {} (a.u.)")
+    add("Energy change (hartree)", result.energy - result.energy[0], positive=False)
     if "position" in result:
-        axis = int(np.ptp(result.position.real, axis=0).argmax())
-        curves[f"⟨Σ {'xyz'[axis % 3]}⟩ (bohr)"] = result.position[:, axis].real
+        panels |= _vector_panel(result, "position", "⟨Σ {}⟩ (bohr)")
     if "ionisation" in result:
-        curves["Ionised electrons"] = result.ionisation.real
+        add(_ionisation_title(result), result.ionisation)
     elif "imaginary_density" in result and result.imaginary_density.max() > 1e-12:
-        curves["f(t) = ∫ |Im n|"] = result.imaginary_density
-    return curves
+        add("f(t) = ∫ |Im n|", result.imaginary_density)
+    if "depletion" in result:
+        add("Depletion", result.depletion)
+    if "charge_probabilities" in result:
+        charges = list(enumerate(result.charge_probabilities.real.T))[1:]
+        lines = {f"{k} lost": values for k, values in charges if k < 3 or values.max() > 1e-8}
+        panels["Charge probabilities"] = _Curves(time, lines, positive=True)
+    if "populations" in result:
+        lines = {f"state {k}": values for k, values in enumerate(result.populations.real.T)}
+        panels["Populations"] = _Curves(time, lines, positive=True)
+    return panels
 
 
-def plot(*results: Result, labels: Sequence[str] | None = None) -> Figure:
-    """An overview of one or more results: densities above, curves against time below."""
+def _draw_curves(axes: Any, title: str, curves: Mapping[int, _Curves], *, log: bool) -> None:
+    """Each result has its own dashes, and its own colour unless the panel's lines need those."""
+    names = list(dict.fromkeys(name for own in curves.values() for name in own.lines))
+    for number, own in curves.items():
+        for name, values in own.lines.items():
+            colour = f"C{names.index(name) if name else number}"
+            axes.plot(own.time, values, _STYLES[number % 4], color=colour, linewidth=1.2)
+    if any(names):
+        axes.legend([Line2D([], [], color=f"C{n}") for n in range(len(names))], names, fontsize=8)
+    largest = max(values.max() for own in curves.values() for values in own.lines.values())
+    if log and largest > 0 and all(own.positive for own in curves.values()):
+        axes.set(yscale="log", ylim=(1e-8 * largest, 2 * largest))
+    axes.set(title=title, xlabel=TIME)
+
+
+def _draw_occupations(axes: Any, results: Sequence[Result]) -> None:
+    for number, result in enumerate(results):
+        if "natural_occupations" in result:
+            values = np.sort(np.abs(result.natural_occupations[-1]).ravel())[::-1]
+            values = values[values > 1e-14]
+            style = f"C{number % 10}o{_STYLES[number % 4]}"
+            axes.semilogy(np.arange(1, len(values) + 1), values, style, markersize=4)
+    spinless = all("bosons" in result.input["system"] for result in results)
+    axes.set(title="Final natural occupations", xlabel="orbital" if spinless else "spin orbital")
+    axes.locator_params(axis="x", integer=True)
+    if axes.lines and (shown := axes.dataLim.intervaly)[1] < 3 * shown[0]:
+        axes.set_ylim(shown[1] / 30, 2 * shown[1])
+
+
+def _grid(part: Any, count: int) -> list[Any]:
+    rows = math.ceil(count / _COLUMNS)
+    return [part.add_subplot(rows, math.ceil(count / rows), n + 1) for n in range(count)]
+
+
+def plot(*results: Result, labels: Sequence[str] | None = None, log: bool = False) -> Figure:
+    """An overview of one or more results: densities above, curves against time below.
+
+    With `log`, densities, yields and populations are on logarithmic scales.
+    """
     for result in results:
         require_result(result)
     if labels is not None and len(labels) != len(results):
@@ -62,63 +127,28 @@ def plot(*results: Result, labels: Sequence[str] | None = None) -> Figure:
     if not results or any("time" not in result for result in results):
         raise InputError("there are no samples to plot. Finish the run with `bivar resume`.")
     labels = labels or [str(result.input["ansatz"]["name"]) for result in results]
-    named = list(zip(results, labels, strict=True))
-    pictured = [(result, label) for result, label in named if "density" in result]
-    curves = [_curves(result) if len(result.time) > 1 else {} for result in results]
-    titles = list(dict.fromkeys(title for own in curves for title in own))
-    figure = Figure(
-        figsize=(max(11, 4 * len(pictured)), 7.5 if pictured else 3.8), layout="constrained"
-    )
-    parts: Any = figure.subfigures(2, height_ratios=(1.3, 1)) if pictured else [figure]
-    if pictured:
-        for axes, (result, label) in zip(
-            parts[0].subplots(1, len(pictured), squeeze=False)[0], pictured, strict=True
-        ):
-            _density(parts[0], axes, result, label)
-    panels = parts[-1].subplots(1, len(titles) + 1, squeeze=False)[0]
-    for number, ((result, label), own) in enumerate(zip(named, curves, strict=True)):
-        style = {
-            "color": f"C{number}",
-            "linestyle": ("-", "--", "-.", ":")[number % 4],
-            "label": label,
-        }
-        for title, values in own.items():
-            panels[titles.index(title)].plot(result.time, values, **style)
-            panels[titles.index(title)].set(title=title, xlabel=_TIME)
-        if "natural_occupations" in result:
-            values = np.sort(np.abs(result.natural_occupations[-1]).ravel())[::-1]
-            values = values[values > 1e-14]
-            panels[-1].semilogy(
-                np.arange(1, len(values) + 1), values, marker="o", markersize=4, **style
-            )
-    panels[-1].set(title="Final natural occupations", xlabel="spin orbital")
-    panels[-1].locator_params(axis="x", integer=True)
-    if panels[0].lines:
-        panels[0].legend()
-    return figure
-
-
-def plot_spectrum(spectrum: Spectrum, axis: str | None = None) -> Figure:
-    """The part of a spectrum that has weight, against "ev", "hartree" or "order"."""
-    harmonics = spectrum.kind == "hhg"
-    axis = axis or ("order" if harmonics and spectrum.fundamental else "ev")
-    if options.choice("ev", "hartree", "order")(axis) == "order":
-        x, name = spectrum.harmonic_order, "harmonic order"
-    elif axis == "ev":
-        x, name = spectrum.frequency * HARTREE_IN_EV, "photon energy (eV)"
-    else:
-        x, name = spectrum.frequency, "photon energy (hartree)"
-    values = spectrum.intensity
-    visible = np.flatnonzero(
-        np.abs(values) >= (1e-12 if harmonics else 0.01) * np.abs(values).max()
-    )
-    shown = slice(int(1.15 * visible[-1]) + 2)
-    figure = Figure(figsize=(8, 4.2), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(x[shown], values[shown], linewidth=1)
-    if harmonics:
-        axes.set(yscale="log", title="High-harmonic spectrum", ylabel="|a(ω)|² (a.u.)")
-    else:
-        axes.set(title="Absorption spectrum", ylabel="oscillator strength per hartree")
-    axes.set(xlabel=name, xlim=(0, x[shown][-1]))
+    pictures = [
+        (result, name, label)
+        for result, label in zip(results, labels, strict=True)
+        for name in DENSITIES
+        if name in result
+    ]
+    panels = [_panels(result) if len(result.time) > 1 else {} for result in results]
+    titles = list(dict.fromkeys(title for own in panels for title in own))
+    counts = [len(pictures), len(titles) + 1]
+    heights = [size * math.ceil(n / _COLUMNS) for size, n in zip((4.2, 3.2), counts, strict=True)]
+    width = max(11, 3.8 * min(max(counts), _COLUMNS))
+    figure = Figure(figsize=(width, sum(heights) + 0.3), layout="constrained")
+    parts: Any = figure.subfigures(2, height_ratios=heights) if pictures else [figure]
+    for axes, picture in zip(_grid(parts[0], len(pictures)), pictures, strict=True):
+        draw_density(axes, *picture, log=log)
+    *curve_axes, last = _grid(parts[-1], counts[1])
+    for axes, title in zip(curve_axes, titles, strict=True):
+        curves = {number: own[title] for number, own in enumerate(panels) if title in own}
+        _draw_curves(axes, title, curves, log=log)
+    _draw_occupations(last, results)
+    keys = [Line2D([], [], color=f"C{n}", linestyle=_STYLES[n % 4]) for n in range(len(labels))]
+    # A legend drops labels that start with "_", so they are put in afterwards.
+    for text, label in zip(last.legend(keys, ["run"] * len(keys)).texts, labels, strict=True):
+        verbatim(text, label)
     return figure

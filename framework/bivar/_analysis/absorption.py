@@ -1,0 +1,99 @@
+"""The absorption spectrum of a kicked run, and what it shares with that of a probe pulse."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from bivar._analysis import pade
+from bivar._analysis.series import WINDOWS, Series, Window, transform
+from bivar._analysis.values import Spectrum
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+
+STRETCH = 5
+"""A Padé spectrum is that of a run this many times as long."""
+UNCONVERGED = 0.05
+_SHORTENED, _FEWEST = 0.8, 24
+
+
+def extended(signal: Array, start: int, count: int, part: float = 1.0) -> Array:
+    """A signal continued to `count` samples, from this part of its free motion after `start`."""
+    free = signal[start : start + round(part * (len(signal) - start))]
+    if len(free) < _FEWEST:
+        raise InputError(
+            f"a Padé spectrum needs {_FEWEST / _SHORTENED:.0f} samples after the last field has "
+            "ended. Run for longer."
+        )
+    return np.append(signal[:start], pade.continued(free, pade.find_lines(free), count - start))
+
+
+def with_uncertainty(spectrum_from: Callable[[float], Spectrum]) -> Spectrum:
+    """The Padé spectrum from all of the signal, compared with that from its first four fifths."""
+    whole, shorter = spectrum_from(1.0), spectrum_from(_SHORTENED)
+    other = np.interp(whole.frequency, shorter.frequency, shorter.intensity)
+    change = float(np.abs(whole.intensity - other).sum() / (np.abs(whole.intensity).sum() or 1))
+    warning = (
+        f"the Padé spectrum has not converged: it changes by {change:.0%} without the last fifth "
+        "of the run. Run for longer, with `bivar resume --t-final`."
+    )
+    warnings = (*whole.warnings, *[warning] * (change > UNCONVERGED))
+    return attrs.evolve(whole, uncertainty=change, warnings=warnings)
+
+
+def _response(series: Series) -> Array:
+    """δr along the kick, for a kick of unit size."""
+    tables = series.result.input
+    kick = np.array(tables["initial"].get("kick", [0]))
+    if not kick.any():
+        probed = ' For a probe pulse, the kind is "transient".' if tables.get("field") else ""
+        raise InputError(
+            f"an absorption spectrum needs a kicked run. Set initial.kick, such as 1e-3.{probed}"
+        )
+    if tables.get("field"):
+        raise InputError(
+            "this run has a field beside its kick, and the response to the kick cannot be told "
+            "from it. Run it again without [[field]]."
+        )
+    position = series("position")
+    return (position - position[0]) @ kick / (kick @ kick)
+
+
+def _strength(step: float, response: Array, window: Window) -> tuple[Array, Array]:
+    """S(ω) = (2ω / π) Im ∫ δr(t) exp(iωt) dt; a peak's area is 2ω |⟨n|r|0⟩|²."""
+    time = step * np.arange(len(response))
+    frequency, values = transform(time, response * window(time / time[-1]))
+    return frequency, 2 / np.pi * frequency * values.imag
+
+
+def _line_table(step: float, response: Array) -> Array:
+    """Energy, strength and the energy's change, from δr = Σ (f / ω) sin ωt."""
+    (rates, amplitudes), shorter = (
+        pade.find_lines(response[: round(part * len(response))]) for part in (1, _SHORTENED)
+    )
+    energies, others = rates.imag / step, np.append(shorter.rates.imag / step, 0)
+    strengths = -energies * amplitudes.imag
+    lasting = (np.abs(rates.real) * len(response) < 2) & (energies > 0)
+    kept = lasting & (np.abs(strengths) > 1e-4 * np.abs(strengths[lasting]).max(initial=0))
+    changes = np.abs(energies[kept, None] - others).min(axis=1)
+    table = np.column_stack([energies[kept], strengths[kept], changes])
+    return table[np.argsort(table[:, 0])]
+
+
+def absorption(series: Series, window: Window, *, by_pade: bool) -> Spectrum:
+    """The oscillator strength per hartree along the kick."""
+    response, step = _response(series), series.time[1]
+    frequency, plain = _strength(step, response, WINDOWS["hann"])
+    warnings = tuple(series.aliasing(frequency, plain, 3e-3))
+    highest = frequency[series.extent(frequency, plain, 1e-5)][-1]
+
+    def spectrum_of(signal: Array) -> Spectrum:
+        frequency, values = _strength(step, signal, window)
+        kept = frequency <= highest
+        return Spectrum("absorption", frequency[kept], values[kept], warnings=warnings)
+
+    if not by_pade:
+        return spectrum_of(response)
+    count = STRETCH * (len(response) - 1) + 1
+    found = with_uncertainty(lambda part: spectrum_of(extended(response, 0, count, part)))
+    return attrs.evolve(found, lines=_line_table(step, response))

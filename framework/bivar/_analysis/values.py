@@ -1,0 +1,122 @@
+"""Spectra as values: arrays with their meaning, which can be saved and drawn."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+from bivar._base.units import HARTREE_IN_EV, UNITS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = {
+    "absorption": "strength",
+    "transient": "strength",
+    "hhg": "intensity",
+    "photoelectron": "probability_density",
+}
+
+
+def _save(path: str | os.PathLike[str], columns: Mapping[str, Array]) -> None:
+    table = np.column_stack([column.ravel() for column in np.broadcast_arrays(*columns.values())])
+    np.savetxt(path, table, "%.10g", ",", header=",".join(columns), comments="")
+
+
+@attrs.frozen(eq=False, repr=False)
+class _OverEnergy:
+    kind: str
+    frequency: Array
+    """The energy of the photon or of the electron, in hartree."""
+    intensity: Array
+    """Absorption: oscillator strength per hartree. Harmonics: |∫ a(t) exp(iωt) dt|².
+    Photoelectrons: dP/dE per hartree, or by angle the density in momentum space."""
+    fundamental: float | None = None
+    form: str | None = None
+    """Of harmonics: "dipole", "velocity" or "acceleration"."""
+    cutoff: float | None = None
+    """Of harmonics: the classical limit Ip + 3.17 Up, in hartree, if it is known."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def energy_ev(self) -> Array:
+        return self.frequency * HARTREE_IN_EV
+
+    @property
+    def harmonic_order(self) -> Array:
+        if self.fundamental is None:
+            raise InputError("harmonic orders need the laser's frequency. Give 'fundamental'.")
+        return self.frequency / self.fundamental
+
+    def _energy_columns(self) -> dict[str, Array]:
+        columns = {"energy_hartree": self.frequency, "energy_ev": self.energy_ev}
+        return columns | ({"harmonic_order": self.harmonic_order} if self.fundamental else {})
+
+
+@attrs.frozen(eq=False, repr=False)
+class SpectrumMap(_OverEnergy):
+    """Spectra along a second axis. `intensity` is at [coordinate, energy], in atomic units."""
+
+    axis: str = attrs.field(kw_only=True)
+    """What the coordinate is: "delay", "time" or "angle"."""
+    coordinate: Array = attrs.field(kw_only=True)
+    plane: tuple[str, ...] = attrs.field(kw_only=True, default=())
+    """The angle runs from the first of these Cartesian axes towards the second."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file, with a row for each coordinate and energy."""
+        across, columns = self.coordinate[:, None], self._energy_columns()
+        if self.axis == "angle":
+            columns |= {"momentum": np.sqrt(2 * self.frequency), "momentum_density": self.intensity}
+            _save(path, {"angle_deg": np.degrees(across), **columns})
+        else:
+            times = {self.axis: across, f"{self.axis}_fs": across / UNITS["time"]["fs"]}
+            _save(path, {**times, **columns, _COLUMNS[self.kind]: self.intensity})
+
+    def plot(self, axis: str | None = None, *, log: bool | None = None) -> "Figure":
+        """A Matplotlib figure, with energies in "ev", "hartree" or "order"."""
+        from bivar._analysis.spectrum_figures import plot_map
+
+        return plot_map(self, axis, log)
+
+    def __repr__(self) -> str:
+        return f"SpectrumMap({self.kind} by {self.axis}, {self.intensity.shape})"
+
+
+@attrs.frozen(eq=False, repr=False)
+class Spectrum(_OverEnergy):
+    """Intensity against the energy of a photon or an electron, in atomic units."""
+
+    uncertainty: float | None = None
+    """Of a Padé spectrum: by what part of itself it changes without the run's last fifth."""
+    lines: Array | None = None
+    """Of a Padé absorption spectrum: at [line], its energy, strength and the energy's change."""
+    by_angle: SpectrumMap | None = None
+    """Of photoelectrons: their distribution in momentum."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file."""
+        _save(path, self._energy_columns() | {_COLUMNS[self.kind]: self.intensity})
+
+    def plot(self, axis: str | None = None, *, log: bool | None = None) -> "Figure":
+        """A Matplotlib figure, against "ev", "hartree" or "order"."""
+        from bivar._analysis.spectrum_figures import plot_spectrum
+
+        return plot_spectrum(self, axis, log)
+
+    def __repr__(self) -> str:
+        name = f"{self.kind}, {self.form} form" if self.form else self.kind
+        return f"Spectrum({name}, {len(self.frequency)} points up to {self.energy_ev[-1]:.4g} eV)"
+
+
+def reported(warnings: Iterable[str]) -> tuple[str, ...]:
+    """The distinct warnings, each of which is also logged."""
+    distinct = tuple(dict.fromkeys(warnings))
+    for message in distinct:
+        logging.getLogger("bivar").warning("Warning: %s", message)
+    return distinct
