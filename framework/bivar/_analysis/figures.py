@@ -152,3 +152,7 @@ def plot(*results: Result, labels: Sequence[str] | None = None, log: bool = Fals
     for text, label in zip(last.legend(keys, ["run"] * len(keys)).texts, labels, strict=True):
         verbatim(text, label)
     return figure
+
+
+def plot_spectrum(spectrum: Any, axis: str | None = None) -> Figure:
+    return spectrum.plot(axis)

@@ -69,8 +69,8 @@ def _acceleration(series: Series, form: str | None) -> tuple[str, Array, list[st
     lost = "absorbed_momentum" not in series.recorded and np.ptp(result.norm.real) > 1e-4
     if lost and form != "acceleration":
         doubts.append(
-            f"electrons were absorbed, and this result does not say with what {form}, so their loss "
-            "shows as light. Run its input again, which records that."
+            "electrons were absorbed, and this result does not say how they moved, so their "
+            "loss shows as light. Run its input again, which records that."
         )
     if form == "dipole":
         return form, signal, doubts
@@ -98,7 +98,7 @@ def _pulses(result: Result) -> list[dict[str, Any]]:
 
 
 def fundamental_of(result: Result, given: float | str | None) -> float | None:
-    """The frequency of order 1: one that is given, perhaps as a wavelength, or the reddest pulse's."""
+    """The frequency of order 1: as given, perhaps as a wavelength, or the reddest pulse's."""
     if isinstance(given, str) and given.strip().lower().endswith("m"):
         return 2 * math.pi * SPEED_OF_LIGHT / options.positive(in_atomic_units(given, "length"))
     if given is not None:
@@ -142,8 +142,8 @@ def harmonics(
     doubts += series.aliasing(frequency, smooth, 1e-4 if series.fine else 1e-8)
     if cutoff and cutoff > series.highest_frequency:
         doubts.append(
-            f"the cutoff at {cutoff * HARTREE_IN_EV:.3g} eV is beyond what this run resolves, so the "
-            f"plateau is aliased. It needs steps and samples below {2 / cutoff:.2g}."
+            f"the cutoff at {cutoff * HARTREE_IN_EV:.3g} eV is beyond what this run resolves, so "
+            f"the plateau is aliased. It needs steps and samples below {2 / cutoff:.2g}."
         )
     kept = series.extent(frequency, smooth, 1e-14)
     return Spectrum("hhg", frequency[kept], intensity[kept], omega, form, cutoff, tuple(doubts))

@@ -90,7 +90,7 @@ class Series:
         if self.fine:
             message = (
                 f"the spectrum has weight up to {reach}, where this run's steps stop resolving it, "
-                "so higher lines may be aliased. Use a smaller propagator.dt, tolerance or run.every."
+                "so higher lines may be aliased. Lower propagator.dt, its tolerance or run.every."
             )
             return [message] if crowded else []
         remedy = "Run its input again, which keeps a finer signal, or set a smaller run.every."

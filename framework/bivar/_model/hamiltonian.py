@@ -10,6 +10,7 @@ from scipy.linalg.blas import zaxpy
 
 from bivar._base.arrays import Array, Operator
 from bivar._base.errors import InputError
+from bivar._base.threads import keep_pace
 from bivar._model.basis import Basis
 from bivar._model.fields import Drive, ElectricField, Potential, is_on
 from bivar._model.integrals import Integrals
@@ -183,6 +184,7 @@ class Hamiltonian:
         self, time: float, orbitals: Orbitals, static: Operator | None = None
     ) -> Integrals:
         """The integrals at this time. `static` replaces the field-free h."""
+        keep_pace()  # Every long calculation passes through here.
         operator = static or self.basis.apply_h
         if self.drives:
             operator = self._driven(time, operator)
