@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from bivar.plugin import Array, Operator, TextFile, hookimpl, options
-from bivar_plugins.basis.fcidump_format import Dump, Header, read_header, read_integrals
+from bivar_plugins.basis.fcidump_format import Dump, read_integrals
+from bivar_plugins.basis.fcidump_header import Header, read_header
 from bivar_plugins.basis.finite import FiniteBasis, as_operator
 
 
@@ -26,7 +27,7 @@ class FCIDump(FiniteBasis):
 
     path: TextFile = options.option(options.text_file, "the file, relative to the input file")
     symmetry: int | None = options.option(
-        _symmetry, "4 if (pq|rs) ≠ (qp|rs); default: 8 unless the file contradicts it", None
+        _symmetry, "8 for real orbitals, 4 for complex ones; default: as the file shows", None
     )
 
     @classmethod
@@ -49,6 +50,12 @@ class FCIDump(FiniteBasis):
                 "Warning: %s has no constant (a row with indices 0 0 0 0). Is it complete?",
                 self.path.name,
             )
+        if self._header.state_symmetry:
+            logging.getLogger("bivar").warning(
+                "Notice: ISYM = %s in %s is ignored: the ground state may have any symmetry.",
+                self._header.state_symmetry,
+                self.path.name,
+            )
         return dump
 
     @property
@@ -67,7 +74,10 @@ class FCIDump(FiniteBasis):
         return self._dump.h
 
     def two_body(self) -> Array:
-        return self._dump.u
+        rows, u = self._dump.u, np.zeros((self.size,) * 4)
+        for order in self._dump.orders:
+            u[tuple(rows.indices[:, order].T)] = rows.values
+        return u
 
     def first_guess(self) -> Operator:
         """Most programs list the orbitals in the order in which they are filled."""

@@ -1,131 +1,112 @@
-"""Reading FCIDUMP files: a Fortran namelist, then rows of a value and four indices."""
+"""Reading the rows of an FCIDUMP file: a value and four indices each."""
 
+import logging
 import math
 import re
-from typing import NamedTuple, NoReturn
+from array import array
+from typing import NamedTuple
 
 import numpy as np
 
-from bivar.plugin import Array, InputError, TextFile
+from bivar.plugin import Array, TextFile
+from bivar_plugins.basis.fcidump_header import Header, fail
+from bivar_plugins.basis.fcidump_symmetry import (
+    EIGHTFOLD,
+    FOURFOLD,
+    Order,
+    Rows,
+    looks_like_spin_orbitals,
+    permutational_symmetry,
+)
 
-_START = re.compile(r"\s*[&$]\s*FCI\b", re.IGNORECASE)
-_END = re.compile(r"[&$]\s*END\b|/|\$", re.IGNORECASE)
-_KEY = re.compile(r"\b([A-Z]\w*)\s*(?:\(\s*\d+\s*\)\s*)?=")
-_COMMENT = re.compile(r"[!#][^\n]*")
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[EDQ]([-+]?\d+)|([-+]\d+))?", re.ASCII)
-_FALSE = ("0", "F", "FALSE")
-_REFUSED = {
-    "UHF": "an unrestricted",
-    "IUHF": "an unrestricted",
-    "TREL": "a relativistic",
-    "COMPLEX": "a complex",
-}
-
-
-class Header(NamedTuple):
-    orbitals: int
-    electrons: tuple[int, int]
-    symmetry: int | None
-    body: str
-    first_line: int
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[EDQ]([-+]?\d+)|([-+]\d+))?"
+_GAP = r"[\s,;]+"
+_INDICES = (_GAP + r"(\d{1,9})") * 4 + r"[\s,;]*"
+_REAL_ROW = re.compile(rf"[\s,;]*{_NUMBER}{_INDICES}", re.ASCII)
+_COMPLEX_ROW = re.compile(
+    rf"(?!\s*[-+]?\d+,\d)\s*\(?\s*{_NUMBER}{_GAP}{_NUMBER}\s*\)?{_INDICES}", re.ASCII
+)
+_THREE_BODY_ROW = re.compile(rf"\s*{_NUMBER}(?:\s+\d+){{6}}\s*", re.ASCII)
+_ROUNDING = 1e-10  # Imaginary parts below this are zero.
 
 
 class Dump(NamedTuple):
     h: Array
-    u: Array
+    u: Rows
+    """One row for each set of equal (pq|rs)."""
+    orders: tuple[Order, ...]
+    """The orders of its indices that a row stands for."""
     constant: float | None
 
 
-def _fail(file: TextFile, line: int | None, reason: str) -> NoReturn:
-    raise InputError(f"{file.name}{f', line {line}' if line else ''}: {reason}")
+def _value(mantissa: str, exponent: str | None, bare_exponent: str | None) -> float:
+    return float(f"{mantissa}e{exponent or bare_exponent or 0}")
 
 
-def read_header(file: TextFile) -> Header:
-    text = _COMMENT.sub("", file.text).upper()
-    start = _START.match(text)
-    end = _END.search(text, start.end()) if start else None
-    if start is None or end is None:
-        _fail(file, None, "an FCIDUMP starts with a header from '&FCI' to '&END' or '/'.")
-    pieces = _KEY.split(text[start.end() : end.start()])
-    values = {
-        key: [word.split("*")[-1].strip(".") for word in value.replace(",", " ").split()]
-        for key, value in zip(pieces[1::2], pieces[2::2], strict=True)
-    }
-    for key, kind in _REFUSED.items():
-        if any(word not in _FALSE for word in values.get(key, [])):
-            _fail(file, None, f"this is {kind} dump ({key}). Write a real, restricted one.")
-
-    def whole(key: str, default: int | None = None) -> int:
-        words = values.get(key, [] if default is None else [str(default)])
-        if len(words) != 1 or not re.fullmatch(r"[-+]?[0-9]{1,6}", words[0]):
-            _fail(file, None, f"the header needs one whole number for {key}.")
-        return int(words[0])
-
-    size, count = whole("NORB"), whole("NELEC")
-    excess = abs(whole("MS2", count % 2))
-    up, down = (count + excess) // 2, (count - excess) // 2
-    if up + down != count or down < 0 or not 0 < up <= size:
-        _fail(file, None, f"NELEC = {count} and MS2 = {excess} do not fit NORB = {size}.")
-    line = text.count("\n", 0, end.end()) + 1
-    return Header(size, (up, down), whole("PERMSYM", 0) or None, text[end.end() :], line)
+def _row(file: TextFile, number: int, line: str) -> tuple[float, list[int]]:
+    if found := _REAL_ROW.fullmatch(line):
+        parts = found.groups()
+    elif (found := _COMPLEX_ROW.fullmatch(line)) and not re.fullmatch(r"[1-9]\d*", found[4]):
+        parts = found.groups()
+        if abs(_value(*parts[3:6])) > _ROUNDING:
+            fail(file, number, "this is a complex dump. Write one with real integrals.")
+    elif _THREE_BODY_ROW.fullmatch(line):
+        fail(file, number, "a transcorrelated dump's three-body integrals cannot be used.")
+    else:
+        fail(file, number, f"expected a number and four indices, got {line.strip()[:60]!r}.")
+    if not math.isfinite(value := _value(*parts[:3])):
+        fail(file, number, "the value is too large.")
+    return value, list(map(int, parts[-4:]))
 
 
-def _rows(file: TextFile, header: Header) -> tuple[Array, Array, Array]:
-    """The value, the four indices and the line number of each row."""
-    values, indices, lines = [], [], []
+def _rows(file: TextFile, header: Header) -> Rows:
+    values, indices, lines = array("d"), array("q"), array("q")
     for number, line in enumerate(header.body.split("\n"), start=header.first_line):
-        words = line.replace(",", " ").replace(";", " ").split()
-        if not words:
-            continue
-        if "(" in line or (len(words) == 6 and "." in words[1]):
-            _fail(file, number, "this is a complex dump. Write a real, restricted one.")
-        found = _NUMBER.fullmatch(words[0])
-        if (
-            len(words) != 5
-            or not found
-            or not all(re.fullmatch("[0-9]{1,9}", w) for w in words[1:])
-        ):
-            _fail(file, number, f"expected a number and four indices, got {line.strip()[:60]!r}.")
-        values.append(float(f"{found[1]}e{found[2] or found[3] or 0}"))
-        indices.append([int(word) for word in words[1:]])
-        lines.append(number)
-        if not math.isfinite(values[-1]):
-            _fail(file, number, f"the value {words[0]} is too large.")
-        if max(indices[-1]) > header.orbitals:
-            _fail(file, number, f"the index {max(indices[-1])} is past NORB = {header.orbitals}.")
-    return np.array(values), np.array(indices, int).reshape(-1, 4), np.array(lines, int)
+        if line.strip(" \t\f,;"):
+            value, where = _row(file, number, line)
+            if max(where) > header.orbitals:
+                fail(file, number, f"the index {max(where)} is past NORB = {header.orbitals}.")
+            values.append(value)
+            indices.extend(where)
+            lines.append(number)
+    return Rows(np.array(values), np.array(indices, int).reshape(-1, 4) - 1, np.array(lines, int))
 
 
-def _filled(
-    size: int, values: Array, indices: Array, orders: list[tuple[int, ...]]
-) -> tuple[Array, Array]:
-    """The array with each value in all its places, and which rows then disagree with it."""
-    array = np.zeros((size,) * indices.shape[1])
-    places = [tuple(indices[:, order].T - 1) for order in orders]
-    for place in places:
-        array[place] = values
-    return array, np.any([np.abs(array[place] - values) > 1e-7 for place in places], axis=0)
+def _require_hermitian(file: TextFile, rows: Rows, orders: tuple[Order, ...]) -> None:
+    """Refuse rows that disagree. The first half of `orders` leaves bras and kets in place."""
+    if line := rows.first_clash(orders[: len(orders) // 2]):
+        fail(file, line, "another row gives this integral a different value.")
+    if line := rows.first_clash(orders):
+        reason = "another row gives this integral's adjoint a different value, so the Hamiltonian"
+        fail(file, line, f"{reason} is not Hermitian. Is this a transcorrelated dump?")
 
 
 def read_integrals(file: TextFile, header: Header, symmetry: int | None) -> Dump:
-    """The integrals. The default symmetry is eightfold, unless the file contradicts that."""
-    values, indices, lines = _rows(file, header)
-    pattern = (indices > 0) @ np.array([8, 4, 2, 1])
-    two, one, constant = pattern == 15, pattern == 12, pattern == 0
-    if (strange := ~(two | one | constant | (pattern == 8))).any():  # 8 is an orbital energy.
-        _fail(file, lines[strange][0], "these indices name no integral.")
-    if constant.sum() > 1:
+    """The integrals. Without `symmetry`, the header's holds, or else the one the rows show."""
+    rows = _rows(file, header)
+    given = (rows.indices >= 0).sum(axis=1)
+    in_order = ((rows.indices >= 0) == (np.arange(4) < given[:, None])).all(axis=1)
+    if (strange := ~in_order | (given == 3)).any():  # One index marks an orbital energy.
+        fail(file, rows.lines[strange][0], "these indices name no integral.")
+    constants, one_body, two_body = (rows.where(given == count) for count in (0, 2, 4))
+    if len(constants.lines) > 1:
         reason = "a second row of zero indices marks an unrestricted dump. Write a restricted one."
-        _fail(file, lines[constant][1], reason)
-    if not one.any():
-        _fail(file, None, "there are no one-electron integrals. The file may be cut short.")
-    fourfold: list[tuple[int, ...]] = [(0, 1, 2, 3), (2, 3, 0, 1), (1, 0, 3, 2), (3, 2, 1, 0)]
-    eightfold = fourfold + [(q, p, r, s) for p, q, r, s in fourfold]
-    size, symmetry = header.orbitals, symmetry or header.symmetry
-    h, h_clash = _filled(size, values[one], indices[one, :2], [(0, 1), (1, 0)])
-    u, u_clash = _filled(size, values[two], indices[two], fourfold if symmetry == 4 else eightfold)
-    if u_clash.any() and symmetry is None:
-        u, u_clash = _filled(size, values[two], indices[two], fourfold)
-    if len(clashes := np.append(lines[one][h_clash], lines[two][u_clash])):
-        _fail(file, clashes.min(), "another row gives this integral a different value.")
-    return Dump(h, u, float(values[constant][0]) if constant.any() else None)
+        fail(file, constants.lines[1], reason)
+    if not len(one_body.lines):
+        fail(file, None, "there are no one-electron integrals. The file may be cut short.")
+    _require_hermitian(file, one_body, ((0, 1), (1, 0)))
+    _require_hermitian(file, two_body, FOURFOLD)
+    h = np.zeros((header.orbitals,) * 2)
+    for (p, q), value in zip(one_body.indices[:, :2], one_body.values, strict=True):
+        h[p, q] = h[q, p] = value
+    symmetry = symmetry or header.symmetry or permutational_symmetry(file, header, two_body)
+    orders = FOURFOLD if symmetry == 4 else EIGHTFOLD
+    if line := two_body.first_clash(orders):
+        fail(file, line, "another row gives this integral a different value. Is the symmetry 4?")
+    if looks_like_spin_orbitals(h, two_body):
+        logging.getLogger("bivar").warning(
+            f"Warning: {file.name} looks like a dump in spin orbitals, but each orbital is "
+            "taken to hold both spins. If so, write it in restricted spatial orbitals."
+        )
+    constant = float(constants.values[0]) if len(constants.values) else None
+    return Dump(h, two_body.distinct(orders), orders, constant)

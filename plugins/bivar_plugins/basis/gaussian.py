@@ -18,8 +18,11 @@ from bivar.plugin import (
     options,
 )
 from bivar_plugins.basis import molecules
+from bivar_plugins.basis.core_potential import CorePotential
 from bivar_plugins.basis.finite import FiniteBasis, as_operator, as_operators
-from bivar_plugins.basis.geometry import read_atoms, read_xyz
+from bivar_plugins.basis.geometry import read_atoms
+from bivar_plugins.basis.pyscf_objects import AlteredMolecule, read_molecule
+from bivar_plugins.basis.xyz import Geometry, read_xyz
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -35,21 +38,24 @@ class Gaussian(FiniteBasis):
     xyz: TextFile | None = options.option(options.text_file, "an XYZ file, in place of atoms", None)
     unit: str | None = options.option(
         options.choice("bohr", "angstrom"),
-        "bohr or angstrom; an XYZ file defaults to angstrom",
+        "bohr or angstrom; an XYZ file defaults to its own, or angstrom",
         None,
     )
     molecule: Any = options.option(
-        molecules.read_molecule, "from Python: a PySCF object, in place of all the above", None
+        read_molecule, "from Python: a PySCF object, in place of all the above", None
     )
     linear_dependence: float = options.option(
         options.positive, "combinations whose overlap eigenvalue is below this are dropped", 1e-6
+    )
+    cartesian: bool | None = options.option(
+        options.flag, "true for six d and ten f functions; default: five and seven", None
     )
 
     def __attrs_post_init__(self) -> None:
         if sum(source is not None for source in (self.atoms, self.xyz, self.molecule)) != 1:
             raise InputError("give exactly one of system.atoms, system.xyz and molecule.")
-        if self.molecule is not None and (self.set or self.unit):
-            raise InputError("a PySCF molecule brings its own set and unit. Remove them.")
+        if self.molecule is not None and (self.set or self.unit or self.cartesian is not None):
+            raise InputError("a PySCF molecule brings its own set and unit, and cart. Remove them.")
         if self.molecule is None and self.set is None:
             raise InputError("basis.set is missing. Add it, for example set = 'cc-pvdz'.")
         if self.atoms is not None and self.unit is None:
@@ -63,11 +69,21 @@ class Gaussian(FiniteBasis):
         return cls(atoms="H 0 0 0; H 0 0 1.6; H 0 0.3 3.9; H 0.2 0 5.4", unit="bohr", set="6-31g")
 
     @cached_property
+    def _geometry(self) -> Geometry:
+        if self.xyz:
+            return read_xyz(self.xyz, self.unit, molecules.atomic_numbers())
+        return Geometry(read_atoms(self.atoms or ""), self.unit or "")
+
+    @cached_property
     def _molecule(self) -> Any:
         if self.molecule is not None:
-            return self.molecule
-        atoms = read_xyz(self.xyz) if self.xyz else read_atoms(self.atoms or "")
-        return molecules.built(atoms, self.unit or "angstrom", self.set or "")
+            return self._altered.mol if self._altered else self.molecule
+        atoms, unit, _ = self._geometry
+        return molecules.built(atoms, unit, self.set or "", self.cartesian)
+
+    @property
+    def _altered(self) -> AlteredMolecule | None:
+        return self.molecule if isinstance(self.molecule, AlteredMolecule) else None
 
     @cached_property
     def _functions(self) -> Array:
@@ -95,13 +111,17 @@ class Gaussian(FiniteBasis):
 
     @property
     def constant(self) -> float:
-        return float(self._molecule.energy_nuc())
+        return self._altered.constant if self._altered else float(self._molecule.energy_nuc())
 
-    @property
+    @cached_property
     def electrons(self) -> tuple[int, int]:
+        if self.xyz and (comment := self._geometry.comment):
+            return comment.electrons(int(self._molecule.nelectron))
         return int(max(self._molecule.nelec)), int(min(self._molecule.nelec))
 
     def one_body(self) -> Array:
+        if self._altered:
+            return self._in_basis(self._altered.h)
         return self._in_basis(molecules.pyscf().scf.hf.get_hcore(self._molecule))
 
     def two_body(self) -> Array:
@@ -116,12 +136,26 @@ class Gaussian(FiniteBasis):
 
     @cached_property
     def momentum(self) -> tuple[Operator, ...] | None:
-        return as_operators(1j * self._in_basis(self._molecule.intor("int1e_ipovlp")))
+        """i[h, r] = p + i[V, r], with V the core potentials. None where h has other parts."""
+        if self._molecule._pseudo or (self._altered and not self._altered.local):
+            return None
+        p = 1j * self._in_basis(self._molecule.intor("int1e_ipovlp"))
+        return as_operators(p + self._cores.commutator() if self._cores else p)
+
+    @cached_property
+    def _cores(self) -> CorePotential | None:
+        return CorePotential(self._molecule, self._functions) if self._molecule.has_ecp() else None
+
+    def gauge_remainder(self, shift: Array) -> Operator | None:
+        return as_operator(self._cores.remainder(shift)) if self._cores else None
+
+    def gauge_remainder_gradient(self, shift: Array) -> tuple[Operator, ...] | None:
+        return as_operators(self._cores.remainder_gradient(shift)) if self._cores else None
 
     @cached_property
     def force(self) -> tuple[Operator, ...] | None:
         """⟨μ|−∇V|ν⟩ = ⟨∇μ|V|ν⟩ + ⟨μ|V|∇ν⟩."""
-        if self._molecule.has_ecp():
+        if self._molecule.has_ecp() or self._altered:
             return None
         half = self._in_basis(self._molecule.intor("int1e_ipnuc"))
         return as_operators(half + half.mT)

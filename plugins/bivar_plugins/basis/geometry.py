@@ -1,64 +1,80 @@
-"""Reading atoms from text and from XYZ files."""
+"""Reading atoms from text."""
 
-import math
+import logging
 import re
-from itertools import combinations
+from collections.abc import Sequence
 
-from bivar.plugin import InputError, TextFile
+from bivar.plugin import InputError
 
 Atom = tuple[str, tuple[float, ...]]
-"""A symbol, or an atomic number as text, and three coordinates."""
+"""A label as it was written, or an atomic number as text, and three coordinates."""
 
-_SYMBOL = re.compile(r"([A-Za-z]{1,2})\d*|(\d{1,3})", re.ASCII)
+_LABEL = re.compile(r"([A-Za-z]{1,2})\d*|(\d{1,3})", re.ASCII)
+_PROTEIN_LABEL = re.compile("H[EGOS]|C[ADE]|N[ABDEH]|O[GS]|S[EG]|P[AB]", re.IGNORECASE)
+"""Elements that are also the names of H, C, N, O, S and P atoms in structures of biomolecules."""
 
 
-def _atom(line: str, where: str, *, further_columns: bool) -> Atom:
+def words_of(line: str) -> list[str]:
+    """The columns of a line, between spaces or else between commas."""
     words = line.split()
     if len(words) < 4 or any(word.endswith(",") for word in words):
-        words = line.replace(",", " ").split()
-    symbol = _SYMBOL.fullmatch(words[0]) if words else None
+        return line.replace(",", " ").split()
+    return words
+
+
+def number_in(word: str) -> float | None:
+    """The value of a number, whose exponent may be Fortran's D or Mathematica's *^."""
     try:
-        position = tuple(float(word.lower().replace("d", "e")) for word in words[1:4])
+        value = float(word.lower().replace("d", "e").replace("*^", "e"))
     except ValueError:
-        position = ()
-    valid = len(position) == 3 and all(abs(x) < 1e8 for x in position)
-    if not (symbol and valid and (further_columns or len(words) == 4)):
-        raise InputError(
-            f"{where}: expected an element and three coordinates with decimal points, as in "
-            f"'H 0 0 0.74', got {line.strip()[:60]!r}."
-        )
-    return (symbol[1] or symbol[2]).capitalize(), position
+        return None
+    return value if abs(value) < 1e8 and "_" not in word else None
 
 
-def _distinct(atoms: list[Atom], where: str) -> list[Atom]:
+def atom_in(words: Sequence[str]) -> Atom | None:
+    """The atom, if the words are exactly a label and three coordinates."""
+    position = tuple(x for x in map(number_in, words[1:]) if x is not None)
+    if len(words) != 4 or len(position) != 3 or not _LABEL.fullmatch(words[0]):
+        return None
+    return words[0], position
+
+
+def not_an_atom(line: str, where: str) -> InputError:
+    return InputError(
+        f"{where}: expected an element and three coordinates with decimal points, as in "
+        f"'H 0 0 0.74', got {line.strip()[:60]!r}."
+    )
+
+
+def _symbol(label: str) -> str:
+    return label if label.isdigit() else label.rstrip("0123456789")
+
+
+def with_symbols(atoms: list[Atom], where: str) -> list[Atom]:
+    """The atoms with their labels cut to symbols, once they are known to be distinct."""
+    from scipy.spatial import KDTree
+
     if not atoms:
         raise InputError(f"{where}: there are no atoms.")
-    for (m, first), (n, second) in combinations(enumerate(atoms, start=1), 2):
-        if math.dist(first[1], second[1]) < 1e-4:
-            raise InputError(f"{where}: atoms {m} and {n} are in the same place. Move one.")
-    return atoms
+    if close := KDTree([position for _, position in atoms]).query_pairs(1e-4):
+        m, n = min(close)
+        raise InputError(f"{where}: atoms {m + 1} and {n + 1} are in the same place. Move one.")
+    symbols = {_symbol(label): label for label, _ in reversed(atoms)}
+    for symbol, label in sorted(symbols.items()) if len(atoms) > 1 else ():
+        if _PROTEIN_LABEL.fullmatch(symbol) and symbol != (element := symbol.capitalize()):
+            logging.getLogger("bivar").warning(
+                f"Warning: {where}: the label '{label}' is read as the element {element}, but in "
+                f"structures of biomolecules it names an atom of {element[0]}. "
+                f"Write '{element}' or '{element[0]}'."
+            )
+    return [(_symbol(label).capitalize(), position) for label, position in atoms]
 
 
 def read_atoms(text: str) -> list[Atom]:
     """Atoms separated by semicolons or line ends."""
-    lines = [line for line in re.split("[;\n]", text) if line.strip()]
-    return _distinct(
-        [_atom(line, "system.atoms", further_columns=False) for line in lines], "system.atoms"
-    )
-
-
-def read_xyz(file: TextFile) -> list[Atom]:
-    """A count, a comment line, and that many atoms."""
-    lines = list(enumerate(file.text.split("\n"), start=1))
-    while lines and not lines[0][1].strip():
-        lines.pop(0)
-    if not lines or not re.fullmatch("[0-9]{1,6}", lines[0][1].strip()):
-        raise InputError(f"{file.name}: an XYZ file starts with the number of atoms.")
-    count, rows = int(lines[0][1]), [(n, line) for n, line in lines[2:] if line.strip()]
-    if len(rows) != count:
-        raise InputError(
-            f"{file.name}: it announces {count} atoms, but {len(rows)} lines follow the comment "
-            "line. Give one whole geometry."
-        )
-    atoms = [_atom(line, f"{file.name}, line {n}", further_columns=True) for n, line in rows]
-    return _distinct(atoms, file.name)
+    atoms = []
+    for line in filter(str.strip, re.split("[;\n]", text)):
+        if (atom := atom_in(words_of(line))) is None:
+            raise not_an_atom(line, "system.atoms")
+        atoms.append(atom)
+    return with_symbols(atoms, "system.atoms")

@@ -10,7 +10,8 @@ from pyscf.tools import fcidump
 
 import bivar
 from bivar.plugin import TextFile
-from systems import ground_energy
+from bivar_plugins.basis.fcidump_symmetry import EIGHTFOLD, FOURFOLD
+from systems import ground_energy, molecule
 
 HEADER = " &FCI NORB=2,NELEC=2,MS2=0,\n ORBSYM=1,1,\n ISYM=1,\n &END\n"
 BODY = """\
@@ -49,12 +50,16 @@ def test_a_dump_written_by_pyscf(tmp_path):
         HEADER + BODY + " -0.58 1 0 0 0\n 0.67 2 0 0 0\n",
         HEADER + BODY + " 0.66 1 1 2 2\n",
         HEADER + BODY + " 0.18 1 2 2 1\n",
+        HEADER.replace("ISYM=1", "COMPLEX=.TRUE.") + re.sub(r"(?m)^ (\S+)", r"( \1, -0.0)", BODY),
+        HEADER + re.sub(r"(?m)^ (\S+)", r"\1 1.0E-17", BODY),
+        HEADER + re.sub(r"(?m)^ (\S+)", r"\1 0", BODY),
     ],
 )
-def test_forms_that_programs_write(text):
+def test_forms_that_programs_write(text, caplog):
     for found, expected in zip(read(text), read(HEADER + BODY), strict=True):
         assert_allclose(found, expected)
     assert read(text)[3][0, 1, 1, 0] == 0.18
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
@@ -72,6 +77,80 @@ def test_integrals_with_only_fourfold_symmetry():
     assert read(HEADER + BODY, symmetry=4)[3][0, 1, 1, 0] == 0
 
 
+def dump_of(h, u, electrons, orders, header=""):
+    """A dump that omits zeros, and has one row for all the index orders that are given."""
+    rows = [f"&FCI NORB={len(h)}, NELEC={electrons}, {header} /"]
+    for index in np.argwhere(np.abs(u) > 1e-12):
+        if tuple(index) == max(tuple(index[list(order)]) for order in orders):
+            rows.append(f"{u[tuple(index)]:.14f} " + " ".join(map(str, index + 1)))
+    rows += [f"{h[p, q]:.14f} {p + 1} {q + 1} 0 0" for p, q in np.argwhere(np.tril(h))]
+    return "\n".join([*rows, "0.0 0 0 0 0"])
+
+
+def helium(functions):
+    """h and u of helium in cc-pVDZ, for combinations [Löwdin function, orbital]."""
+    real = molecule("He 0 0 0", "cc-pvdz")
+    bra, ket = functions.conj(), functions
+    u = np.einsum("mnls,mp,nq,lr,st->pqrt", real.two_body(), bra, ket, bra, ket, optimize=True)
+    return (bra.T @ real.one_body() @ ket).real, u.real
+
+
+def helium_with_lz():
+    functions = np.eye(5, dtype=complex)
+    functions[2:4, 2:4] = np.array([[1, 1], [1j, -1j]]) / np.sqrt(2)
+    return helium(functions)
+
+
+def ring_in_momentum_space():
+    """Five Hubbard sites with U = 4, and a twist that parts k from −k."""
+    k = np.arange(5)
+    p, q, r, s = np.ix_(k, k, k, k)
+    return np.diag(-2 * np.cos(2 * np.pi * k / 5 + 0.2)), 0.8 * ((p - q + r - s) % 5 == 0)
+
+
+@pytest.mark.parametrize("orders", [FOURFOLD[:1], FOURFOLD[:2], FOURFOLD], ids=len)
+@pytest.mark.parametrize("header", ["", "SYMLZ=0,0,1,-1,0", "KSYM=0,1,2,3,4"])
+@pytest.mark.parametrize("system", [helium_with_lz, ring_in_momentum_space])
+def test_complex_orbitals_are_recognised(system, header, orders, caplog):
+    h, u = system()
+    assert_allclose(read(dump_of(h, u, 2, orders, header))[3], u, atol=1e-12)
+    assert "is in complex orbitals" in caplog.text
+
+
+def test_complex_orbitals_give_the_energy_of_real_ones():
+    basis = bivar.basis("fcidump", path=TextFile("dump", dump_of(*helium_with_lz(), 2, FOURFOLD)))
+    expected = ground_energy(molecule("He 0 0 0", "cc-pvdz"), "mctdhf")
+    assert ground_energy(basis, "mctdhf") == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("orders", [FOURFOLD[:1], FOURFOLD, EIGHTFOLD], ids=len)
+def test_real_orbitals_are_recognised(orders, caplog):
+    h, u = helium(np.eye(5))
+    assert_allclose(read(dump_of(h, u, 2, orders, "SYMLZ=5*0"))[3], u, atol=1e-12)
+    assert not caplog.text
+
+
+def test_an_open_symmetry_is_named(caplog):
+    text = HEADER + BODY.replace("2 1 2 1", "2 1 1 2")
+    assert read(text, symmetry=4)[3][0, 1, 0, 1] == 0 and not caplog.text
+    assert read(text)[3][0, 1, 0, 1] == 0.18 and "Set basis.symmetry = 4" in caplog.text
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_spin_orbitals_without_a_flag_are_noticed(interleaved, caplog):
+    h, u = helium(np.eye(5)[:, :2])
+    unit = np.eye(2)
+    spins = (unit, np.einsum("pq,rs->pqrs", unit, unit))
+    both = (np.kron(*pair[:: 1 if interleaved else -1]) for pair in zip((h, u), spins, strict=True))
+    read(dump_of(*both, 2, EIGHTFOLD))
+    assert "looks like a dump in spin orbitals" in caplog.text
+
+
+def test_an_ignored_state_symmetry_is_named(caplog):
+    read(HEADER.replace("ISYM=1", "ISYM=5") + BODY)
+    assert "ISYM = 5 in dump is ignored" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -79,8 +158,15 @@ def test_integrals_with_only_fourfold_symmetry():
         (HEADER.replace("ISYM=1", "UHF=.TRUE.") + BODY, "unrestricted"),
         (HEADER.replace("ISYM=1", "IUHF=1") + BODY, "unrestricted"),
         (HEADER + "0.0 0 0 0 0\n" + BODY, "unrestricted"),
-        (HEADER + BODY.replace("6.7E-01", "(0.67,0.0)"), "line 5: this is a complex"),
-        (HEADER + BODY.replace("6.7E-01", "0.67 0.0"), "complex"),
+        (HEADER + BODY.replace("6.7E-01", "(0.67,0.1)"), "line 5: this is a complex"),
+        (HEADER + BODY.replace("6.7E-01", "0.67 1.0E-3"), "complex"),
+        (HEADER + BODY.replace("6.7E-01", "6,0E-01"), "line 5: expected a number"),
+        (HEADER.replace("ISYM=1", "IGENERAL=1") + BODY, "spin-orbital"),
+        (HEADER.replace("ISYM=1", "ST=1") + BODY, "transcorrelated"),
+        (HEADER.replace("ISYM=1", "PERMSYM=2") + BODY, "transcorrelated"),
+        (HEADER + BODY + "0.17 1 2 1 2\n", "line 12: .* not Hermitian.* transcorrelated"),
+        (HEADER + BODY + "0.1 1 2 0 0\n0.2 2 1 0 0\n", "transcorrelated"),
+        (HEADER + BODY + "0.01 1 2 1 2 1 1\n", "transcorrelated dump's three-body"),
         (HEADER + BODY + "0.5 1 1 1 1\n", "different value"),
         (HEADER + BODY[:60], "line 8|cut short"),
         (HEADER + BODY.replace("-1.25", "NaN"), "line 9"),

@@ -177,6 +177,8 @@ def test_nearly_dependent_functions_are_dropped():
         ("Na 0 0 0; H 0 0 3.6", "lanl2dz", {"Na": "lanl2dz"}),
         ("Mg 0 0 0", "ccecp-cc-pvdz", "ccecp"),
         ("Mg 0 0 0", "bfd-vdz", "bfd"),
+        ("Ne 0 0 0", "unc-crenbl", "crenbl"),
+        ("He 0 0 0", "unc-ccecp-cc-pvdz", "ccecp"),
         ("Zn 0 0 0", "aug-cc-pvdz-pp", "cc-pvdz-pp"),
     ],
 )
@@ -185,18 +187,20 @@ def test_core_potentials_come_with_their_set(atoms, name, potential):
     assert ground_energy(molecule(atoms, name), "tdhf") == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        b"2\n\nH 0 0 0\nH 0 0 0.74\n",
-        b"\xef\xbb\xbf 2\r\ncaf\xe9\r\nh 0 0 0 1.0\r\n1\t0\t0\t-7.4D-1\r\n\r\n",
-        "2\nÅ\nH1 0 0 −0.37\nH2 0 0 0.37".encode("utf-16"),
-    ],
-)
-def test_xyz_files(tmp_path, data):
-    (tmp_path / "h2.xyz").write_bytes(data)
-    basis = bivar.basis("gaussian", xyz=tmp_path / "h2.xyz", set="STO-3G")
-    assert basis.constant == pytest.approx(0.52917721092 / 0.74)
+def test_cartesian_functions(caplog):
+    spherical = ground_energy(molecule("Be 0 0 0", "6-31g*"), "tdhf")
+    assert "basis.cartesian" in caplog.text
+    caplog.clear()
+    for cartesian in (False, True):
+        found = ground_energy(molecule("Be 0 0 0", "6-31g*", cartesian=cartesian), "tdhf")
+        expected = mean_field("Be 0 0 0", "6-31g*", cart=cartesian).e_tot
+        assert found == pytest.approx(expected, abs=1e-9)
+        assert (found < spherical - 1e-6) == cartesian
+    assert molecule("Be 0 0 0", "6-311g*").size + molecule("Be 0 0 0").size and not caplog.text
+
+
+def test_a_relativistic_set_is_noticed(caplog):
+    assert molecule("Ne 0 0 0", "cc-pvdz-dk").size == 14 and "relativistic" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -208,6 +212,9 @@ def test_xyz_files(tmp_path, data):
         ("H 0 0 0; H 0 0 0", "sto-3g", "same place"),
         ("Qq 0 0 0", "sto-3g", "not an element"),
         ("H 0 0 0", "cc-pvdzz", "Did you mean 'ccpvdz'"),
+        ("He 0 0 0; C 0 0 3", "ccpcvdz", "^basis.set 'ccpcvdz' has no functions for He. Choose"),
+        ("U 0 0 0", "6-31g(d,p)", "has no functions for U"),
+        ("Mg 0 0 0", "unc-gth-dzv", "no functions for the core of Mg"),
         ("Mg 0 0 0", "gth-dzv", "no functions for the core of Mg"),
         ("I 0 0 0", "minao", "no functions for the core of I"),
         ("H 0 0 0", "H S\n1 1", "name of a basis set"),

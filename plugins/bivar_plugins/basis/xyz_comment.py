@@ -1,0 +1,119 @@
+"""What the comment line of an XYZ file says about charge, spin, units and periodicity."""
+
+import logging
+import re
+
+import attrs
+
+from bivar.plugin import InputError
+
+_log = logging.getLogger("bivar")
+_PAIR = re.compile(r"""([a-z_][\w-]*)\s*[=:]\s*("[^"]*"|'[^']*'|\{[^}]*\}|[^\s,;=]+)""")
+_BARE_PAIR = re.compile(r"\s*([-+]?\d)[\s,]+([1-9])\s*(?:$|[^\d\s.,])")
+_UNITS = {
+    "angstrom": r"ang|angs|angstroms?|aa?|å|ångströms?",
+    "bohr": r"bohrs?|au|a\.u\.?|a_?0|atomic(?:[ _]units?)?",
+    "nm": r"nm|nanomet(?:er|re)s?",
+    "pm": r"pm|picomet(?:er|re)s?",
+}
+_UNIT_KEY = re.compile(r"(?:(?:length|pos|positions?|coords?|coordinates?|xyz)[_-]?)?units?")
+_UNIT_PHRASE = re.compile(
+    r"(?:^|(?:coord\w*|geometry|positions?|lengths?|units?)\W+(?:(?:are|is)\s+)?(?:in\s+)?)"
+    rf"\W*({'|'.join(_UNITS.values())})\s*(?:$|[^\w\s]|(?<=bohr)\s)"
+)
+_CHARGE = r"(?:total[_ ]|net[_ ]|molecular[_ ])?(?:charge|chrg|chg)"
+_MULTIPLICITY = r"(?:spin[_ ]|molecular[_ ])?mult(?:i|iplicity)?|2s\s*\+\s*1"
+_UNPAIRED = r"uhf|unpaired(?:[_ ]electrons)?|ms2|2s"
+_HINT = re.compile(r"\b(?:(?:di)?(?:an|cat)ion|triplet|quartet|quintet|sextet)")
+
+
+@attrs.frozen
+class Comment:
+    """The comment line of the file `name`, in lower case."""
+
+    name: str
+    text: str
+
+    @property
+    def pairs(self) -> dict[str, str]:
+        """The `key=value` pairs of extended XYZ, without their quotes."""
+        return {key: value.strip("\"'{} ") for key, value in _PAIR.findall(self.text)}
+
+    def unit(self, given: str | None) -> str:
+        """The unit of the coordinates: the given one, else the stated one, else angstrom."""
+        words = [value for key, value in self.pairs.items() if _UNIT_KEY.fullmatch(key)]
+        stated = next(filter(None, map(unit_named, words + _UNIT_PHRASE.findall(self.text))), None)
+        if given and stated and given != stated:
+            _log.warning(
+                f"Warning: {self.name} says that it is in {stated}, but it is read in {given}, "
+                "as system.unit says."
+            )
+        elif not given and stated not in (None, "angstrom"):
+            _log.warning(f"Notice: {self.name} is read in {stated}, as it says.")
+        elif not (given or stated) and re.search(r"\bbohrs?\b|atomic.units?", self.text):
+            _log.warning(
+                f"Warning: the comment of {self.name} mentions bohr or atomic units, but the "
+                "coordinates are read in angstrom. Set system.unit."
+            )
+        return given or stated or "angstrom"
+
+    @property
+    def periodic(self) -> bool:
+        pairs = self.pairs
+        if flags := re.search(r"\bpbc\s*=((?:\W*(?:true|false|[tf01])\b){1,3})", self.text):
+            return bool(re.search("[t1]", flags[1]))
+        return bool(re.search("[1-9]", pairs.get("lattice", "") + pairs.get("cell", "")))
+
+    def _whole(self, key: str) -> int | None:
+        pattern = rf"""(?<![\w-])(?:{key})(?:\s*[=:]\s*|\s+)["']?([-+]?\d+(?:\.\d*)?)([-+]?)"""
+        if not (found := re.search(pattern, self.text)):
+            return None
+        if abs(float(found[1]) - round(float(found[1]))) > 1e-3:
+            raise InputError(
+                f"{self.name}: '{found[0]}' is not a whole number. Set system.electrons."
+            )
+        return round(float(found[1])) * (-1 if found[2] == "-" else 1)
+
+    def electrons(self, neutral: int) -> tuple[int, int]:
+        """The up and down electrons of a molecule that has `neutral` when it is not charged."""
+        charge, multiplicity = self._whole(_CHARGE), self._whole(_MULTIPLICITY)
+        if multiplicity is None and (unpaired := self._whole(_UNPAIRED)) is not None:
+            multiplicity = unpaired + 1
+        if charge is None and multiplicity is None and (bare := _BARE_PAIR.match(self.text)):
+            charge, multiplicity = int(bare[1]), int(bare[2])
+            if not _possible(neutral - charge, multiplicity):
+                _log.warning(
+                    f"Warning: '{bare[1]} {bare[2]}' in {self.name} is no possible charge and "
+                    "multiplicity, so the molecule is taken as neutral. Set system.electrons."
+                )
+                charge = multiplicity = None
+        count = neutral - (charge or 0)
+        if multiplicity is None and (spin := self._whole("spin")) is not None:
+            # Some programs mean 2S by it, and others 2S + 1. Only one has the right parity.
+            multiplicity = spin if _possible(count, spin) else spin + 1
+        elif charge is None and multiplicity is None and (hint := _HINT.search(self.text)):
+            _log.warning(
+                f"Warning: the comment of {self.name} says '{hint[0]}', but the molecule is "
+                "taken as neutral, with the lowest spin. Set system.electrons."
+            )
+        multiplicity = 1 + count % 2 if multiplicity is None else multiplicity
+        if not _possible(count, multiplicity):
+            raise InputError(
+                f"{self.name}: charge {charge or 0} leaves {count} electrons, which cannot have "
+                f"multiplicity {multiplicity}. Mend the comment line, or set system.electrons."
+            )
+        if charge or multiplicity > 1 + count % 2:
+            _log.warning(
+                f"Notice: {self.name} gives charge {charge or 0} and multiplicity {multiplicity}. "
+                "Set system.electrons to override that."
+            )
+        return (count + multiplicity - 1) // 2, (count - multiplicity + 1) // 2
+
+
+def unit_named(word: str) -> str | None:
+    """The unit of length that a word in lower case spells, if any."""
+    return next((unit for unit, forms in _UNITS.items() if re.fullmatch(forms, word)), None)
+
+
+def _possible(count: int, multiplicity: int) -> bool:
+    return count > 0 and 0 < multiplicity <= count + 1 and (count + multiplicity) % 2 == 1
