@@ -1,12 +1,14 @@
 """Numba compilation, cached on disk, for loops in which NumPy's call overhead is the cost."""
 
+import contextlib
 import functools
 import logging
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -37,9 +39,43 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
+@functools.cache
+def _warn_of_cache(folder: str, reason: str) -> None:
+    logging.getLogger("bivar").warning(
+        "Notice: compiled kernels cannot be kept in '%s' (%s), so the next run compiles them "
+        "again. Make room there, or set NUMBA_CACHE_DIR.",
+        folder,
+        reason,
+    )
+
+
+class _OptionalCache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache that may be full, unreadable or damaged, at the cost of compiling."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            self._forget()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception as error:
+            # The index is written first, and may now point to the code of an older source.
+            self._forget()
+            reason = getattr(error, "strerror", None) or type(error).__name__
+            _warn_of_cache(os.environ.get("NUMBA_CACHE_DIR", "bivar's __pycache__"), reason)
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError, AttributeError):
+            os.unlink(self._cache_file._index_path)
+
+
 def compiled(function: Kernel) -> Kernel:
     """Compile a function of arrays and numbers on first use. It starts no threads."""
-    try:
-        return numba.njit(cache=True, **_SETTINGS)(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(**_SETTINGS)(function)
+    kernel = numba.njit(**_SETTINGS)(function)
+    with contextlib.suppress(RuntimeError):  # No folder for the cache is writable.
+        kernel._cache = _OptionalCache(function)
+    return kernel

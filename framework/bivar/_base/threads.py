@@ -107,10 +107,13 @@ def giving_way() -> Iterator[None]:
     if most == 1 or os.environ.get("OMP_DYNAMIC", "").strip().lower() == "false":
         yield
         return
-    pools = threadpoolctl.ThreadpoolController()  # A new one, to see PySCF's OpenMP as well.
-    with threads(most), pools.limit(limits=most):
-        _pace.set(_Pace(most, pools))
-        yield
+    with threads(most):
+        loaded = threadpoolctl.ThreadpoolController()  # A new one, to see PySCF's OpenMP as well.
+        wide = [pool["filepath"] for pool in loaded.info() if pool["num_threads"] >= most]
+        pools = loaded.select(filepath=wide)
+        with pools.limit(limits=most):
+            _pace.set(_Pace(most, pools))
+            yield
 
 
 def keep_pace() -> None:
@@ -140,4 +143,6 @@ def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -
         return function(item)
 
     with threads(1):
-        return list(map(function, items) if size == 1 else _pool(size, os.getpid()).map(alone, items))
+        return list(
+            map(function, items) if size == 1 else _pool(size, os.getpid()).map(alone, items)
+        )

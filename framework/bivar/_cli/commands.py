@@ -19,6 +19,7 @@ from bivar._input.overrides import overridden
 from bivar._model import registry
 from bivar._run.launcher import Launcher
 from bivar._run.progress import duration
+from bivar._run.room import require_disk
 from bivar._run.simulation import load
 
 
@@ -71,10 +72,11 @@ def _draw(paths: list[Path], output: Path) -> None:
 def run(arguments: Namespace) -> int:
     began = time.monotonic()
     simulation = load(arguments.input, _changes(arguments))
-    if arguments.dry_run:
-        print(simulation.estimate())
-        return 0
     output = arguments.output or Path(arguments.input.stem + ".h5")
+    if arguments.dry_run:
+        print(estimate := simulation.estimate())
+        require_disk(estimate.disk, output.resolve())
+        return 0
     if output.resolve() == arguments.input.resolve():
         raise InputError(f"'{output}' is the input file. Choose another output.")
     if output.suffix.lower() == ".png":

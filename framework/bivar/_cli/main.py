@@ -4,11 +4,13 @@ import argparse
 import gc
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from bivar._base.errors import CalculationError, InputError, Interrupted, unknown
+from bivar._cli.streams import tolerant_streams
 
 STARTERS = Path(__file__).with_name("starters")
 
@@ -128,28 +130,36 @@ def main(argv: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("bivar"), _ToStderr()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    for stream in (sys.stdout, sys.stderr):
-        # A terminal that lacks Greek letters must not stop a run.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
     try:
-        return _dispatch(sys.argv[1:] if argv is None else argv)
-    except KeyboardInterrupt as stop:
-        saved = isinstance(stop, Interrupted)
-        advice = " The checkpoint is saved: continue with `bivar resume`." if saved else ""
-        print(f"bivar: {stop if saved else 'stopped.'}{advice}", file=sys.stderr)
-        return 128 + getattr(stop, "signal", 2)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        with tolerant_streams() as output:
+            status = _exit_status(sys.argv[1:] if argv is None else argv)
+            output.flush()
+            if output.failure and not isinstance(output.failure, BrokenPipeError):
+                print(f"bivar: error: cannot print: {output.failure.strerror}.", file=sys.stderr)
+                return status or 1
+            return status
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+
+
+def _exit_status(argv: Sequence[str]) -> int:
+    try:
+        return _dispatch(argv)
+    except Interrupted as stop:
+        advice = "The checkpoint is saved: continue with `bivar resume`."
+        if argv[0] == "sweep":
+            advice = "The points are saved as far as they came: repeat the command to go on."
+        print(f"bivar: {stop} {advice}", file=sys.stderr)
+        return 128 + stop.signal
+    except KeyboardInterrupt:
+        print("bivar: stopped.", file=sys.stderr)
+        return 128 + signal.SIGINT
     except Exception as error:
         if os.environ.get("BIVAR_TRACEBACK"):
             raise
         print(f"bivar: error: {_explained(error)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(logging.NOTSET)
 
 
 def _explained(error: Exception) -> str:

@@ -12,6 +12,8 @@ from bivar._model.state import Orbitals, State
 from bivar._run.checked import CheckedRun
 from bivar._run.progress import duration
 from bivar._run.resources import bytes_text, memory_available
+from bivar._run.room import result_bytes
+from bivar._run.setting_up import budgeted, header_of
 
 
 @attrs.frozen(repr=False)
@@ -27,6 +29,8 @@ class Estimate:
     memory: float
     seconds: float
     bosons: bool = False
+    disk: float = 0.0
+    """The size of the result file. A run needs twice that while it writes."""
 
     def __repr__(self) -> str:
         needed, available = bytes_text(self.memory), bytes_text(memory_available())
@@ -38,6 +42,7 @@ class Estimate:
             "Steps of dt": self.steps,
             "Samples": self.samples,
             "Memory": f"about {needed}, of {available} available",
+            "Disk": f"about {bytes_text(self.disk)}, and twice that while it runs",
             "Estimated time": f"{duration(self.seconds)}, after the ground state",
         }
         return "\n".join(f"{name:<16} {value}" for name, value in rows.items())
@@ -60,6 +65,11 @@ def trial_state(checked: CheckedRun) -> State:
 
 def estimate(checked: CheckedRun) -> Estimate:
     """Times the equations of motion on a trial state."""
+    with budgeted(checked):
+        return _estimate(checked)
+
+
+def _estimate(checked: CheckedRun) -> Estimate:
     propagation, layout, steps, seconds = checked.propagation, checked.layout, 0, 0.0
     state = trial_state(checked)
     if propagation.propagator is not None and propagation.last_sample:
@@ -68,11 +78,10 @@ def estimate(checked: CheckedRun) -> Estimate:
         )
         equations = EquationsOfMotion(propagation.ansatz, propagation.hamiltonian, state.orbitals)
         vector, times = equations.pack(state), list[float]()
-        with checked.thread_budget():
-            while len(times) < 2 or sum(times[1:]) < 0.1:
-                began = time.perf_counter()
-                equations.rate(0.0, vector)
-                times.append(time.perf_counter() - began)
+        while len(times) < 2 or sum(times[1:]) < 0.1:
+            began = time.perf_counter()
+            equations.rate(0.0, vector)
+            times.append(time.perf_counter() - began)
         seconds = float(np.median(times[1:])) * (
             steps * propagation.propagator.evaluations + 2 * propagation.last_sample
         )
@@ -88,4 +97,5 @@ def estimate(checked: CheckedRun) -> Estimate:
         checked.memory,
         seconds,
         layout.bosons,
+        result_bytes(checked, header_of(checked)),
     )

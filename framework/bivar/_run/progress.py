@@ -53,11 +53,9 @@ def _lines(start: float, end: float) -> Report:
         now, done = time.monotonic(), (reached - start) / (end - start)
         if 0 < done < 1 and (int(10 * done) > tenths or now - last_line > _LINE_SECONDS):
             left = duration((now - began) * (1 - done) / done)
-            print(
-                f"t = {reached:.6g} of {end:g} ({done:.0%}), {left} left",
-                file=sys.stderr,
-                flush=True,
-            )
+            line = f"t = {reached:.6g} of {end:g} ({done:.0%}), {left} left"
+            with contextlib.suppress(OSError):  # A closed pipe or a full log must not end the run.
+                print(line, file=sys.stderr, flush=True)
             last_line, tenths = now, int(10 * done)
 
     return report

@@ -27,7 +27,7 @@ def bytes_text(count: float) -> str:
     for unit, size in (("PB", 1e15), ("TB", 1e12), ("GB", 1e9)):
         if count >= size:
             return f"{count / size:.3g} {unit}"
-    return f"{count / 1e6:.0f} MB"
+    return f"{count / 1e6:.0f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
 
 
 def working_memory(ansatz: Ansatz, basis: Basis, layout: Layout) -> float:
@@ -35,8 +35,13 @@ def working_memory(ansatz: Ansatz, basis: Basis, layout: Layout) -> float:
     return ansatz.memory(layout) + basis.memory(layout)
 
 
+def state_bytes(ansatz: Ansatz, basis: Basis, layout: Layout) -> float:
+    """The bytes of one state, if it has an independent bra."""
+    return 16.0 * (2 * sum(layout.sizes) * basis.size + ansatz.amplitude_count(layout))
+
+
 def memory_needed(ansatz: Ansatz, basis: Basis, layout: Layout) -> float:
-    vector = 16.0 * (2 * sum(layout.sizes) * basis.size + ansatz.amplitude_count(layout))
+    vector = state_bytes(ansatz, basis, layout)
     return _INTERPRETER + working_memory(ansatz, basis, layout) + _STATE_COPIES * vector
 
 

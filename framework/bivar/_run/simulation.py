@@ -10,8 +10,7 @@ import attrs
 
 from bivar._base import options
 from bivar._base.errors import BivarError, CalculationError
-from bivar._files.result import Result, in_memory, open_result
-from bivar._files.store import MemoryStore
+from bivar._files.result import Result, open_result
 from bivar._input import components, tables, toml
 from bivar._input.description import Description
 from bivar._input.initial import ground_state_ansatz
@@ -19,7 +18,7 @@ from bivar._input.overrides import overridden
 from bivar._run.checked import CheckedRun
 from bivar._run.driver import Callback
 from bivar._run.estimate import Estimate, estimate
-from bivar._run.launcher import Launcher, header_of
+from bivar._run.launcher import Launcher
 
 
 @contextlib.contextmanager
@@ -54,11 +53,7 @@ class Simulation(Description):
             with _with_partial_result(lambda: open_result(output)):
                 launcher.start(self, Path(output).resolve(), force=force)
             return open_result(output)
-        checked = CheckedRun(self)
-        store = MemoryStore(header_of(checked))
-        with _with_partial_result(lambda: in_memory(store)):
-            launcher.in_store(checked, store)
-        return in_memory(store)
+        return launcher.in_memory(self)
 
     def replace(self, **changes: Any) -> "Simulation":
         """A copy with other arguments. A component swapped by name keeps the options it shares."""

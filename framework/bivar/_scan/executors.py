@@ -1,107 +1,125 @@
-"""Where the points of a sweep run."""
+"""Where the points of a sweep run: the choice, and local processes."""
 
 import contextlib
-import functools
+import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from typing import Any
+from typing import Any, Protocol
 
 from bivar._base import options
 from bivar._base.errors import InputError
-from bivar._base.threads import thread_count, threads
+from bivar._base.threads import thread_count, threads, usable_cores
 from bivar._run.resources import memory_available
+from bivar._scan import stopping
 
-Work = Callable[[Any], str | None]
-"""Does one task, and returns why it failed, or None. It can take up a task that was cut short."""
+Work = Callable[..., str | None]
+"""Does one task, and returns why it failed, or None. It can take up a task that was cut short.
 
-Runner = Callable[[Work, Sequence[Any]], Iterator[tuple[Any, str | None]]]
-"""Yields each task with its outcome, as they finish."""
+A second argument, if there is one, tells when the task has been cancelled.
+"""
 
 _ATTEMPTS = 3
 
 
-def _with_threads(count: int, work: Work, task: Any) -> str | None:
-    with threads(count):
-        return work(task)
+class Executor(Protocol):
+    def memory(self) -> float:
+        """The most bytes that one task can have."""
+
+    def run(
+        self, work: Work, tasks: Sequence[Any], memory: float
+    ) -> Iterator[tuple[Any, str | None]]:
+        """Yield each task with its outcome, as they finish. A task needs up to `memory` bytes."""
+
+    def close(self) -> None:
+        """Stop what is still running, once it has written a checkpoint."""
 
 
-@contextlib.contextmanager
-def runner_for(client: Any, workers: int | None, points: int, memory: float) -> Iterator[Runner]:
-    """A runner on Dask if there is a client or an address, and on local processes if not."""
+def executor_for(client: Any, workers: int | None) -> Executor:
+    """Dask if there is a client or an address, and local processes if not."""
     if workers is not None and not (isinstance(workers, int) and workers > 0):
         raise options.expected("a positive whole number of workers", workers)
     if client is None:
-        with _local(workers, points, memory) as runner:
-            yield runner
-        return
+        return LocalProcesses(workers)
     if workers is not None:
         raise InputError("on Dask, the cluster decides the number of workers. Leave 'workers' out.")
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "a scheduler needs Dask. Install it with: python -m pip install 'dask[distributed]'"
-        ) from None
-    with contextlib.ExitStack() as stack:
-        if isinstance(client, str):
-            try:
-                client = stack.enter_context(
-                    distributed.Client(client, timeout=10, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"cannot reach a Dask scheduler at {client}: {error}. Start one first."
-                ) from None
-        yield functools.partial(_on_dask, client)
+    from bivar._scan.on_dask import DaskCluster
+
+    return DaskCluster(client)
 
 
-def _on_dask(client: Any, work: Work, tasks: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:
-    """The scheduler gives a dead worker's task to another, which resumes it."""
-    import distributed
-
-    pending = {client.submit(functools.partial(work, task), pure=False): task for task in tasks}
-    for future in distributed.as_completed(pending, loop=client.loop):
-        try:
-            outcome = future.result()
-        except Exception as error:
-            outcome = f"its Dask worker failed ({type(error).__name__}). See the worker's log."
-        yield pending[future], outcome
+def _in_worker(count: int, work: Work, task: Any) -> str | None:
+    with stopping.raising_on_signals(signal.SIGTERM), threads(count):
+        return work(task)
 
 
-@contextlib.contextmanager
-def _local(workers: int | None, points: int, memory: float) -> Iterator[Runner]:
-    """One pool for each process, so that a process that is killed takes only its own task along."""
-    import loky
+class _Worker:
+    """A pool of one process, so that a process that is killed takes only its own task along."""
 
-    cores = min(thread_count(), loky.cpu_count())
-    fitting = max(1, int(memory_available() // memory))
-    count = min(points, min(cores, fitting) if workers is None else workers)
-    pools = [loky.ProcessPoolExecutor(1) for _ in range(count)]
+    def __init__(self, thread_limit: int) -> None:
+        import loky
 
-    def run(work: Work, tasks: Sequence[Any]) -> Iterator[tuple[Any, str | None]]:
-        share = max(1, cores // max(1, min(count, len(tasks))))
+        # Accelerate and PySCF's OpenMP can be limited only from the start.
+        limits = dict.fromkeys(("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), str(thread_limit))
+        self.pool = loky.ProcessPoolExecutor(
+            1, initializer=stopping.serve, initargs=(os.getpid(),), env=limits
+        )
+        self._pid = self.pool.submit(os.getpid)
+
+    def ask_to_stop(self) -> bool:
+        """Send SIGTERM. Return False if the process has not started, or is gone."""
+        if self._pid.done() and self._pid.exception() is None:
+            with contextlib.suppress(OSError):
+                os.kill(self._pid.result(), signal.SIGTERM)
+                return True
+        return False
+
+
+class LocalProcesses:
+    """As many processes as `workers`, or as there are cores and memory for."""
+
+    def __init__(self, workers: int | None) -> None:
+        self._wanted = workers
+        self._idle: list[_Worker] = []
+        self._busy: dict[futures.Future[Any], tuple[_Worker, Any, int]] = {}
+
+    def memory(self) -> float:
+        return memory_available()
+
+    def run(
+        self, work: Work, tasks: Sequence[Any], memory: float
+    ) -> Iterator[tuple[Any, str | None]]:
+        cores, fitting = min(thread_count(), usable_cores()), int(self.memory() // memory)
+        most = self._wanted or max(1, min(cores, fitting))
+        share = max(1, cores // max(1, min(most, len(tasks))))
         queue = [(task, 1) for task in reversed(tasks)]
-        idle, busy = list(range(count)), dict[futures.Future[Any], tuple[int, Any, int]]()
-        while queue or busy:
-            while queue and idle:
-                slot, (task, attempt) = idle.pop(), queue.pop()
-                busy[pools[slot].submit(_with_threads, share, work, task)] = slot, task, attempt
-            for future in futures.wait(busy, return_when=futures.FIRST_COMPLETED).done:
-                slot, task, attempt = busy.pop(future)
-                idle.append(slot)
-                if (error := future.exception()) is None:
+        while queue or self._busy:
+            while queue and len(self._busy) < most:
+                worker = self._idle.pop() if self._idle else _Worker(max(1, cores // most))
+                task, attempt = queue.pop()
+                try:
+                    future = worker.pool.submit(_in_worker, share, work, task)
+                except futures.BrokenExecutor as error:  # It was killed while idle.
+                    future = futures.Future()
+                    future.set_exception(error)
+                self._busy[future] = worker, task, attempt
+            for future in futures.wait(self._busy, return_when=futures.FIRST_COMPLETED).done:
+                worker, task, attempt = self._busy.pop(future)
+                if (failure := future.exception()) is None:
+                    self._idle.append(worker)
                     yield task, future.result()
                     continue
-                pools[slot].shutdown(kill_workers=True)
-                pools[slot] = loky.ProcessPoolExecutor(1)
+                worker.pool.shutdown(kill_workers=True)
                 if attempt < _ATTEMPTS:
                     queue.append((task, attempt + 1))
                 else:
-                    cause = type(error).__name__
+                    cause = type(failure).__name__
                     yield task, f"its process failed {_ATTEMPTS} times ({cause}). Run it alone."
 
-    try:
-        yield run
-    finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=True)
+    def close(self) -> None:
+        busy = {future: worker for future, (worker, _, _) in self._busy.items()}
+        try:
+            futures.wait([future for future, worker in busy.items() if worker.ask_to_stop()])
+        finally:
+            for worker in [*self._idle, *busy.values()]:
+                worker.pool.shutdown(kill_workers=True)

@@ -1,0 +1,116 @@
+"""Taking up a stored run: its description, and the checks that it is still the same run."""
+
+import logging
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bivar._base import options
+from bivar._base.errors import InputError
+from bivar._files.format import Checkpoint, Header
+from bivar._files.result import read_result
+from bivar._input import tables
+from bivar._input.description import Description
+from bivar._input.stored import portable, restored
+from bivar._observe.snapshot import Snapshot
+from bivar._run.checked import CheckedRun
+
+_MAY_CHANGE = ("run.t_final", "run.checkpoint_seconds", "run.every")
+
+
+def continued(
+    header: Header, description: Description | None, t_final: Any, *, started: bool
+) -> Description:
+    """The description of a stored run, perhaps with a later end."""
+    stored = dict(header.input)
+    if description is None:
+        if started:  # Of the preparation, only the kick still matters: it selects observables.
+            stored["initial"] = {k: v for k, v in stored["initial"].items() if k == "kick"}
+        description = Description(
+            **tables.description_arguments(restored(stored, header.attachments), Path())
+        )
+    else:
+        if not (description.electrons or description.bosons):
+            counts = {key: stored["system"].get(key) for key in ("electrons", "bosons")}
+            description = attrs.evolve(description, **counts)
+        if difference := first_difference(stored, portable(description)[0], unset(description)):
+            raise InputError(
+                f"the result was made with another {difference}. Give the same simulation."
+            )
+    every = stored["run"].get("every")
+    return attrs.evolve(
+        description, every=every, t_final=description.t_final if t_final is None else t_final
+    )
+
+
+def _options(value: Any) -> Iterator[tuple[str, bool]]:
+    """The name of every option within a value, and whether it has its default."""
+    if isinstance(value, tuple | list):
+        for item in value:
+            yield from _options(item)
+    elif attrs.has(type(value)):
+        for name, field in options.option_fields(type(value)).items():
+            given, default = getattr(value, field.name), field.default
+            yield name, type(given) is type(default) and bool(np.all(given == default))
+            yield from _options(given)
+
+
+def unset(description: Description) -> set[str]:
+    """The keys that have their defaults. An earlier release may not have known them."""
+    found = list(_options(description))
+    return {name for name, _ in found} - {name for name, default in found if not default}
+
+
+def first_difference(old: object, new: object, unset: Collection[str], key: str = "") -> str | None:
+    """The first key at which two resolved inputs differ in what they compute."""
+    if key in _MAY_CHANGE or (old is None and key.rpartition(".")[2] in unset):
+        return None
+    if isinstance(old, dict) and isinstance(new, dict) and "python" not in old.keys() & new.keys():
+        found = (
+            first_difference(old.get(k), new.get(k), unset, f"{key}.{k}".lstrip("."))
+            for k in old | new
+        )
+        return next(filter(None, found), None)
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        found = (first_difference(a, b, unset, key) for a, b in zip(old, new, strict=True))
+        return next(filter(None, found), None)
+    return None if old == new or (isinstance(old, dict) and isinstance(new, dict)) else key
+
+
+def _require_same_physics(checked: CheckedRun, start: Checkpoint, path: Path) -> None:
+    """Recompute the first energy and the last field, to catch a changed function or library."""
+    propagation, first, last = (
+        checked.propagation,
+        read_result(path, slice(1)),
+        read_result(path, slice(-1, None)),
+    )
+    energy = Snapshot(
+        0.0, start.initial, start.initial, propagation.ansatz, propagation.hamiltonian
+    ).energy
+    same = abs(energy - first.energy[0]) < 1e-8 * max(1, abs(energy))
+    if "field" in last:
+        same &= np.allclose(
+            propagation.hamiltonian.electric_field(last.time[0]), last.field[0], 1e-9, 1e-14
+        )
+    if not same:
+        raise InputError(
+            "the Hamiltonian is not the one that this result was made with. Give the same "
+            "functions, and use the versions of the packages that the file records."
+        )
+
+
+def checked_start(checked: CheckedRun, start: Checkpoint, path: Path) -> Checkpoint:
+    """The checkpoint of the file at `path`, if the run can go on from it, without its failure."""
+    _require_same_physics(checked, start, path)
+    if start.time > checked.propagation.last_sample * checked.propagation.every:
+        raise InputError(f"the run has already reached t = {start.time:g}. Give a later t_final.")
+    warnings = dict(start.watch["warnings"])
+    if warnings.pop("failure", None):
+        logging.getLogger("bivar").warning(
+            "Notice: this run failed, and resumes with the same settings. To change them, run its "
+            "input again, or start from it with initial.state."
+        )
+    return attrs.evolve(start, watch={**start.watch, "warnings": warnings})

@@ -1,0 +1,49 @@
+"""Ending a sweep so that each running point writes a checkpoint, and no worker is left behind."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+from bivar._base.errors import Interrupted
+
+_REPEAT_SECONDS = 1.0
+_WATCH_SECONDS = 0.2
+
+
+@contextlib.contextmanager
+def raising_on_signals(*numbers: int) -> Iterator[None]:
+    """Raise Interrupted at the first of these signals, unless it is being ignored.
+
+    Only a later Ctrl-C raises again. `timeout` and batch systems send their signal more than once.
+    """
+    first: list[float] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        insisting = first and number == signal.SIGINT
+        if not first or (insisting and time.monotonic() > first[0] + _REPEAT_SECONDS):
+            first.append(time.monotonic())
+            raise Interrupted("stopped by a signal.", number)
+
+    with contextlib.ExitStack() as stack:
+        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+            if (previous := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+                stack.callback(signal.signal, number, previous)
+                signal.signal(number, interrupt)
+        yield
+
+
+def serve(parent: int) -> None:
+    """Set up a worker: the parent decides on Ctrl-C, and the worker does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def watch() -> None:
+        while True:
+            time.sleep(_WATCH_SECONDS)
+            if os.getppid() != parent:  # The first ends the point, and a later one the process.
+                os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()

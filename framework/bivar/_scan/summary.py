@@ -1,0 +1,65 @@
+"""The table of a sweep's outcomes."""
+
+import contextlib
+import csv
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bivar._base.errors import InputError
+from bivar._files import replacing
+from bivar._files.locks import beside
+from bivar._files.result import Result, read_result
+from bivar._files.store import StorageError
+
+_LONGEST_VECTOR = 3
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _last_values(last: Result) -> Iterator[tuple[str, float]]:
+    for name, value in last.items():
+        if value.ndim == 1:
+            yield name, float(value[0].real)
+        elif value.ndim == 2 and value.size <= _LONGEST_VECTOR:
+            yield from ((f"{name}_{n}", float(x.real)) for n, x in enumerate(value[0]))
+
+
+def row_of(values: Mapping[str, Any], path: Path | None, error: str | None) -> dict[str, Any]:
+    """The varied values, the outcome, and the real part of each small observable at the end."""
+    row = {**values, "status": "failed", "file": ""}
+    warnings: list[str] = []
+    if path is not None and path.exists():
+        with contextlib.suppress(InputError):
+            last = read_result(path, slice(-1, None))
+            row |= {"status": "failed" if error else last.status, "file": path.name}
+            warnings = last.warnings
+            for name, value in _last_values(last):
+                taken = name in row or name == "message"
+                row[f"observable.{name}" if taken else name] = value
+    return row | {"message": error or " ".join(warnings)}
+
+
+def _as_text(value: Any) -> Any:
+    """A cell that a spreadsheet will not take for a formula."""
+    if not (isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)):
+        return value
+    with contextlib.suppress(ValueError):
+        float(value)
+        return value
+    return f"'{value}"
+
+
+def write_summary(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    names = sorted({name: None for row in rows for name in row}, key=lambda name: name == "message")
+    draft = beside(path, "spare")
+    try:
+        replacing.create_draft(draft, path)
+        with draft.open("w", newline="", encoding="utf-8", errors="replace") as file:
+            lines = [names, *([row.get(name) for name in names] for row in rows)]
+            csv.writer(file).writerows(map(_as_text, line) for line in lines)
+        replacing.replace(draft, path)
+    except OSError as error:
+        raise StorageError(
+            f"cannot write '{path}': {error.strerror}. The points are kept, so make room and "
+            "repeat the sweep."
+        ) from None
