@@ -64,7 +64,7 @@ def _task(checked: CheckedRun, folder: Path, kind: str, ground: Path | None = No
         shift = start.vector_potential if start else ()
         described["initial"]["state"] = [EquationsOfMotion.pack(state), state.layout, shift]
     classes = [type(getattr(description, kind)) for kind in registry.KINDS]
-    if plugins := [text for cls in classes if (text := source_of(cls.__module__))]:
+    if plugins := [source for cls in classes if (source := source_of(cls.__module__))]:
         described["plugins"] = plugins
 
     def fingerprint(value: Any) -> str:
