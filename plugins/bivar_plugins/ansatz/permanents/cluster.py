@@ -19,6 +19,9 @@ from bivar_plugins.ansatz.permanents import conversion, doubles
 from bivar_plugins.ansatz.permanents.base import BosonAnsatz, arrays_of
 from bivar_plugins.ansatz.permanents.space import permanents
 
+STRAIN_WARNING = 0.03
+"""Of Σ n (n + 1) / N. The occupations are then too small by about a quarter."""
+
 
 def _virtuals(layout: Layout) -> int:
     """The orbitals that pairs are excited into. One boson has no pairs."""
@@ -85,6 +88,24 @@ class BosonicOATDCCD(BosonAnsatz):
         """γ over pairs."""
         gamma = doubles.one_body_density(layout.particles, *_unpacked(layout, amplitudes))
         return np.pad(gamma, (0, layout.sizes[0] - len(gamma))).ravel()
+
+    def shortcomings(self, state: State) -> dict[str, str]:
+        """A warning of fragmentation, which the doubles cannot follow.
+
+        A mode with n excited bosons has the variance 2 n (n + 1), and the higher excitations that
+        are left out act through that over N. So n stops near √N / 4, however the true one grows.
+        """
+        layout = state.layout
+        gamma = self.one_body_density(layout, state.amplitudes).reshape(layout.sizes[0], -1)
+        excited = np.abs(np.linalg.eigvals(gamma[1:, 1:]))
+        strain = excited @ (excited + 1) / layout.particles
+        if layout.particles <= 2 or strain < STRAIN_WARNING:  # Two bosons are exact.
+            return {}
+        return {
+            "fragmentation": "the condensate may be fragmented, which oatdccd cannot describe: "
+            f"Σ n (n + 1) / N over the other natural orbitals is {strain:.2g}, and beyond "
+            f"{STRAIN_WARNING} their occupations n may be far too small. Compare with mctdhb."
+        }
 
     def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
         if not guess.size:
