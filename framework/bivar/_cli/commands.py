@@ -1,10 +1,8 @@
 """What each command does. Each returns its exit status."""
 
-import contextlib
 import inspect
 import time
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +10,12 @@ import attrs
 
 from bivar._base import options
 from bivar._base.errors import InputError
+from bivar._cli import analysis
 from bivar._files import reading
-from bivar._files.result import open_result
 from bivar._input import toml
 from bivar._input.overrides import overridden
 from bivar._model import registry
+from bivar._observe.observables import observable_class
 from bivar._run.launcher import Launcher
 from bivar._run.progress import duration
 from bivar._run.room import require_disk
@@ -29,20 +28,6 @@ def _changes(arguments: Namespace) -> dict[str, Any]:
     return changes | {key: name for key, name in swaps.items() if name is not None}
 
 
-@contextlib.contextmanager
-def _writing(path: Path, *sources: Path) -> Iterator[None]:
-    if any(path.resolve() == source.resolve() for source in sources):
-        raise InputError(f"'{path}' is an input of this command. Choose another output.")
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot write '{path}': {reason}. Choose another output.") from None
-    print(f"Wrote {path}")
-
-
 def _summary(path: Path, began: float) -> None:
     with reading.opened(path) as file:
         header, energy = reading.read_header(file), file["energy"][...].real
@@ -52,21 +37,10 @@ def _summary(path: Path, began: float) -> None:
         print(f"  Energy    {energy[0]:.10f} at the start", end="")
         print(f", {energy[-1]:.10f} at the end" if len(energy) > 1 else "")
         print(f"  Norm      {file['norm'][-1].real:.10f}")
-        checkpoint = reading.read_checkpoint(file)
+        checkpoint = reading.read_checkpoint(file, {})
         if checkpoint is not None and (kinds := checkpoint.watch["warnings"]):
             print(f"  Warnings  {', '.join(kinds)} (stored in the result)")
     print(f"Wrote {path}")
-
-
-def _draw(paths: list[Path], output: Path) -> None:
-    from bivar._analysis import figures
-
-    results = [open_result(path) for path in paths]
-    names = [str(result.input["ansatz"]["name"]) for result in results]
-    distinct = len(set(names)) == len(names)
-    figure = figures.plot(*results, labels=names if distinct else [path.stem for path in paths])
-    with _writing(output, *paths):
-        figure.savefig(output, dpi=130)
 
 
 def run(arguments: Namespace) -> int:
@@ -84,7 +58,7 @@ def run(arguments: Namespace) -> int:
     Launcher(progress=True).start(simulation, output.resolve(), force=arguments.force)
     _summary(output, began)
     if arguments.plot:
-        _draw([output], output.with_suffix(".png"))
+        analysis.draw([output], output.with_suffix(".png"))
     return 0
 
 
@@ -93,29 +67,6 @@ def resume(arguments: Namespace) -> int:
     t_final = arguments.t_final and toml.read_value(arguments.t_final)
     Launcher(progress=True).resume(arguments.result.resolve(), None, t_final)
     _summary(arguments.result, began)
-    return 0
-
-
-def plot(arguments: Namespace) -> int:
-    _draw(arguments.results, arguments.output or arguments.results[0].with_suffix(".png"))
-    return 0
-
-
-def spectrum(arguments: Namespace) -> int:
-    from bivar._analysis import figures, spectra
-
-    path = arguments.result
-    fundamental = arguments.fundamental and toml.read_value(arguments.fundamental)
-    found = spectra.spectrum(
-        open_result(path), arguments.kind, window=arguments.window, fundamental=fundamental
-    )
-    output = arguments.output or path.with_name(f"{path.stem}-{arguments.kind}.csv")
-    figure, picture = figures.plot_spectrum(found, arguments.axis), output.with_suffix(".png")
-    output = output.with_suffix(".csv") if output == picture else output
-    with _writing(output, path):
-        found.save(output)
-    with _writing(picture, path):
-        figure.savefig(picture, dpi=130)
     return 0
 
 
@@ -139,16 +90,21 @@ def sweep(arguments: Namespace) -> int:
         print(f"{row['status']:<9}", *(f"{key}={row[key]}" for key in vary), "", outcome)
     done = sum(row["status"] == "complete" for row in rows)
     print(f"{done} of {len(rows)} points complete. Wrote {arguments.output / 'summary.csv'}")
+    analysis.after_sweep(arguments.output, vary)
     return 0 if done == len(rows) else 1
 
 
 def plugins(arguments: Namespace) -> int:
-    for kind in registry.KINDS:
+    for kind in (*registry.KINDS, "observable"):
         print(f"[{kind}]")
         for name, entries in registry.installed(kind).items():
             print(f"  {name}  (from {' and '.join(map(registry.origin, entries))})")
             try:
-                cls = registry.component_class(kind, name)
+                cls = (
+                    observable_class(name)
+                    if kind == "observable"
+                    else registry.component_class(kind, name)
+                )
             except InputError as error:
                 print(f"      UNUSABLE: {error}")
                 continue

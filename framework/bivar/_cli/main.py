@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bivar._base.errors import CalculationError, InputError, Interrupted, unknown
+from bivar._cli import analysis
 from bivar._cli.streams import tolerant_streams
 
 STARTERS = Path(__file__).with_name("starters")
@@ -32,7 +33,7 @@ def _add_changes(parser: argparse.ArgumentParser) -> None:
 def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     parser = argparse.ArgumentParser(
         prog="bivar",
-        description="Real-time quantum dynamics of many fermions.",
+        description="Real-time quantum dynamics of many fermions or bosons.",
         epilog="To begin: bivar example > collision.toml && bivar run collision.toml --plot",
         allow_abbrev=False,
     )
@@ -49,32 +50,17 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     )
     run.add_argument("--force", action="store_true", help="replace an existing result")
     run.add_argument("--plot", action="store_true", help="also draw a figure beside the result")
-    run.add_argument("--dry-run", action="store_true", help="only print sizes, memory and time")
+    run.add_argument(
+        "--dry-run", action="store_true", help="only print sizes, memory, disk and time"
+    )
 
     resume = command("resume", "continue a run from its last checkpoint")
     resume.add_argument("result", type=Path)
     resume.add_argument("--t-final", metavar="T", help="a later end time")
 
-    plot = command("plot", "draw one or more results")
-    plot.add_argument("results", type=Path, nargs="+", metavar="result")
-    plot.add_argument(
-        "-o", "--output", type=Path, help="the figure; default: the first name with .png"
-    )
-
-    spectrum = command("spectrum", "write a spectrum as CSV, and a figure beside it")
-    spectrum.add_argument("result", type=Path)
-    spectrum.add_argument("--kind", required=True, type=str.lower, choices=("absorption", "hhg"))
-    spectrum.add_argument(
-        "-o", "--output", type=Path, help="the CSV file; default: RESULT-KIND.csv"
-    )
-    spectrum.add_argument(
-        "--window", default="hann", help="hann (default), gaussian, exponential or none"
-    )
-    spectrum.add_argument(
-        "--axis", type=str.lower, choices=("ev", "hartree", "order"), help="of the figure"
-    )
-    spectrum.add_argument(
-        "--fundamental", metavar="VALUE", help="the laser's frequency or wavelength"
+    analysis.add_plot_arguments(command("plot", "draw one or more results"))
+    analysis.add_spectrum_arguments(
+        command("spectrum", "write a spectrum as CSV, and a figure beside it")
     )
 
     sweep = command("sweep", "run the product of varied values")
@@ -117,7 +103,9 @@ def _dispatch(argv: Sequence[str]) -> int:
     elif arguments.command is None:
         parser.print_help()
     elif arguments.command == "example":
-        print((STARTERS / f"{arguments.name}.toml").read_text(), end="")
+        print((STARTERS / f"{arguments.name}.toml").read_text(encoding="utf-8"), end="")
+    elif arguments.command in ("plot", "spectrum"):
+        return getattr(analysis, arguments.command)(arguments)
     else:
         from bivar._cli import commands
 

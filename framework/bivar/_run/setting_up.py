@@ -10,7 +10,6 @@ import attrs
 
 from bivar._base.threads import giving_way, threads
 from bivar._files.format import Header
-from bivar._input.description import Description
 from bivar._input.stored import portable
 from bivar._model import registry
 from bivar._run.checked import CheckedRun
@@ -19,16 +18,19 @@ from bivar._run.saved import fingerprint
 _PACKAGES = ("bivar", "numpy", "scipy", "numba", "h5py", "pyscf")
 
 
-def _versions(description: Description) -> dict[str, str]:
+def _versions(checked: CheckedRun) -> dict[str, str]:
+    """Of Python, of the libraries that compute, and of the packages that the plugins come from."""
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         found = next(iter(metadata.distributions(name=name)), None)
         versions |= {name: found.version} if found else {}
-    for kind in registry.KINDS:
-        for entry in registry.installed(kind).get(
-            getattr(getattr(description, kind), "name", ""), []
-        ):
-            versions |= {entry.dist.name: entry.dist.version} if entry.dist else {}
+    components = {kind: getattr(checked.description, kind) for kind in registry.KINDS}
+    used = {kind: [own.name] for kind, own in components.items() if hasattr(own, "name")}
+    used["observable"] = list(checked.propagation.recorder.measures)
+    for kind, names in used.items():
+        installed = registry.installed(kind)
+        entries = [entry for name in names for entry in installed.get(name, [])]
+        versions |= {dist.name: dist.version for dist in {e.dist for e in entries} if dist}
     return versions
 
 
@@ -40,15 +42,16 @@ def particles(checked: CheckedRun) -> dict[str, Any]:
 
 
 def header_of(checked: CheckedRun) -> Header:
-    axes, mesh = checked.propagation.recorder.axes, checked.basis.mesh
+    """What the run's result is to say of it."""
+    recorder = checked.propagation.recorder
     resolved, attachments = portable(attrs.evolve(checked.description, **particles(checked)))
     return Header(
         input=resolved,
         attachments=attachments,
-        versions=_versions(checked.description),
+        versions=_versions(checked),
         facts=checked.basis.report(),
-        axes=axes,
-        coordinates=dict(mesh.axes) if mesh else {},
+        axes=recorder.axes,
+        coordinates=recorder.coordinates,
         fingerprint=fingerprint(checked.basis),
     )
 

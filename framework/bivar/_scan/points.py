@@ -3,18 +3,19 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import attrs
 import cloudpickle
 
+from bivar._base import options
 from bivar._base.errors import BivarError, InputError
 from bivar._base.text import TextFile
 from bivar._dynamics.equations import EquationsOfMotion
 from bivar._files import reading
-from bivar._files.result import read_result, records
+from bivar._files.result import Result, read_result, records
 from bivar._input.description import Description
 from bivar._input.stored import tables_of
 from bivar._model import registry
@@ -54,16 +55,34 @@ def complete(task: Task, cancelled: Callable[[], bool] | None = None) -> str | N
     return None
 
 
+def _last_state(result: Result) -> list[Any]:
+    state, checkpoint = result.state, records(result)[1]
+    shift = checkpoint.vector_potential if checkpoint else ()
+    return [EquationsOfMotion.pack(state), state.layout, shift]
+
+
+def _named_states(values: Iterable[Any]) -> Iterator[list[Any]]:
+    """The states in the result files that are among these options."""
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _named_states(value)
+        elif isinstance(value, Path):
+            with contextlib.suppress(InputError):
+                yield _last_state(read_result(value, slice(0)))
+
+
 def _task(checked: CheckedRun, folder: Path, kind: str, ground: Path | None = None) -> Task:
     """Its file is named by all that it computes, so a changed point is not taken for a done one."""
     description, fingerprints = checked.description, Fingerprints()
     described = tables_of(description)
     del described["run"]["checkpoint_seconds"]
     if checked.saved is not None:
-        start, state = records(checked.saved)[1], checked.saved.state
-        shift = start.vector_potential if start else ()
-        described["initial"]["state"] = [EquationsOfMotion.pack(state), state.layout, shift]
-    classes = [type(getattr(description, kind)) for kind in registry.KINDS]
+        described["initial"]["state"] = _last_state(checked.saved)
+    configured = [own for own in description.observables if not isinstance(own, str)]
+    given = [value for own in configured for value in options.options_of(own).values()]
+    if states := list(_named_states(given)):
+        described["states"] = states
+    classes = map(type, [*(getattr(description, kind) for kind in registry.KINDS), *configured])
     if plugins := [source for cls in classes if (source := source_of(cls.__module__))]:
         described["plugins"] = plugins
 
