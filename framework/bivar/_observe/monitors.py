@@ -32,11 +32,24 @@ class Watch:
 
     def __init__(self, memory: Mapping[str, Any] | None = None) -> None:
         self.memory: dict[str, Any] = {"warnings": {}, **(memory or {})}
+        self._revised: dict[str, str] = {}
 
     def warn(self, kind: str, time: float, message: str) -> None:
         if kind not in self.memory["warnings"]:
             text = f"Warning at t = {time:g}: {message}"
             self.memory["warnings"] = {**self.memory["warnings"], kind: text}
+            logging.getLogger("bivar").warning("%s", text)
+
+    def _revise(self, kind: str, time: float, message: str) -> None:
+        """Warn, or replace the message: a basis's advice grows with what the run needs."""
+        self.warn(kind, time, message)
+        if not self.memory["warnings"][kind].endswith(message):
+            self._revised[kind] = text = f"Warning at t = {time:g}: {message}"
+            self.memory["warnings"] = {**self.memory["warnings"], kind: text}
+
+    def repeat_revised(self) -> None:
+        """Log the messages that have changed since they were first given."""
+        for text in self._revised.values():
             logging.getLogger("bivar").warning("%s", text)
 
     def withdraw(self, prefix: str) -> None:
@@ -59,10 +72,12 @@ class Watch:
         found = breakdown_warnings(now, row, self.memory)
         if isinstance(now.ansatz, Diagnoses):
             found |= now.ansatz.shortcomings(now.state)
-        if isinstance(inner := now.basis.innermost, Regions):
-            found |= inner.shortcomings(now.state.orbitals, density_over_rows(now))
         for kind, message in found.items():
             self.warn(kind, now.time, message)
+        if isinstance(inner := now.basis.innermost, Regions):
+            found = dict(inner.shortcomings(now.state.orbitals, density_over_rows(now)))
+            for kind, message in found.items():
+                self._revise(kind, now.time, message)
 
     def _judge(
         self, kind: str, now: Snapshot, error: float, limits: tuple[float, float], what: str

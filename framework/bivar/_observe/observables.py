@@ -14,7 +14,6 @@ from bivar._base.errors import InputError, unknown
 from bivar._base.formula import Formula
 from bivar._files.format import GROUPS
 from bivar._model import registry
-from bivar._model.layout import Layout
 from bivar._model.regions import DensityView, Regions
 from bivar._observe.observable import Conditions, Meter, Observable
 from bivar._observe.recorder import Recorder
@@ -130,16 +129,3 @@ def _as_function(value: Any) -> Callable[[Snapshot], Any]:
 
 
 BUILT_IN = (*_ALWAYS, *_USUAL, *_WHEN_DRIVEN, *_FURTHER, *_MATRICES)
-
-
-def recorder(ansatz: Any, basis: Any, *, radius: float | None, **choice: Any) -> Recorder:
-    """`chosen`, for observables that need to know nothing of the fields."""
-    counts, unknown_ = (1,), Any
-    facts: Any = dict.fromkeys(
-        ("total_vector_potential", "saved_state", "in_length_gauge"), unknown_
-    )
-    layout = Layout(counts, counts, bosons=ansatz.bosonic)
-    facts |= {"layout": layout, "field_span": (0.0, 0.0), "resumed": False}
-    return chosen(
-        Conditions(ansatz=ansatz, basis=basis, ionisation_radius=radius, **facts), **choice
-    )

@@ -20,11 +20,11 @@ from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals, State
-from bivar._observe.observables import recorder
 from bivar._run import centred, resources
 from bivar._run.composition import layout_of, require_compatible, with_spin_species
 from bivar._run.driver import Propagation
 from bivar._run.preparation import Preparation
+from bivar._run.recording import recorder_for
 
 
 @attrs.frozen(eq=False)
@@ -155,15 +155,7 @@ class CheckedRun:
         self._probe(hamiltonian)
         if not self.resumed:
             self.preparation.check()
-        observed = recorder(
-            description.ansatz,
-            self.basis,
-            requested=description.observables,
-            omitted=description.omit,
-            own=description.extra or {},
-            driven=bool(description.fields or description.initial.kick),
-            radius=description.ionisation_radius,
-        )
+        observed = recorder_for(description, hamiltonian, self.layout, resumed=bool(self.resumed))
         if last * every < description.t_final * (1 - 1e-9):
             logging.getLogger("bivar").warning(
                 "Notice: samples fall on multiples of run.every, so the run ends at t = %g.",

@@ -140,6 +140,7 @@ class Driver:
             self.store.add_fine(self.signal.row(0.0, self._present().state))
 
     def _conclude(self) -> None:
+        self.watch.repeat_revised()
         messages = self.propagation.recorder.shortcomings(self.loads, self._present())
         for number, message in enumerate(messages):
             self.watch.warn(f"{_AT_THE_END}{number}", self.step.time, message)
