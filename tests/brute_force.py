@@ -58,6 +58,10 @@ class FockSector:
         for (s, t), block in operators.doubles.items():
             product_ = np.sum(x[s] @ np.tensordot(block, x[t], 2), axis=(0, 1))
             total = total + product_ / (4 if s == t else 1)
+        for (s, t, u), block in operators.triples.items():
+            last = np.tensordot(block, x[u], 2)
+            product_ = np.sum(x[s] @ np.sum(x[t] @ last, axis=(2, 3)), axis=(0, 1))
+            total = total + product_ / (36 if s == u else 4)
         return total.T if transposed else total
 
     def states(self, tau, lam):

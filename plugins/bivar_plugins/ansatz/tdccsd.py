@@ -12,7 +12,7 @@ class TDCCSD(DoublesAnsatz):
 
     name = "tdccsd"
     singles = True
-    promises = frozenset({"energy", "size-consistency"})
+    promises = frozenset({"energy", "exact-pair", "size-consistency"})
 
     def motion(self, layout: Layout) -> Motion:
         return Fixed()

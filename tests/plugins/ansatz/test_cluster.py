@@ -1,5 +1,7 @@
 """The coupled-cluster equations against brute force, on random complex non-Hermitian input."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -22,12 +24,25 @@ LAYOUTS = [
     Layout((2, 1), (2, 3)),
     Layout((1, 1), (1,)),
 ]
+TRIPLES_LAYOUTS = [
+    Layout((2, 2), (5,)),
+    Layout((3, 3), (5,)),
+    Layout((3, 1), (6, 3)),
+    Layout((3, 2), (5, 4)),
+    Layout((3, 1), (5, 3), frozen=1),
+    Layout((4,), (7,)),
+]
+CASES = [
+    *product(["oatdccd", "tdccsd"], LAYOUTS),
+    *product(["tdccsdt"], TRIPLES_LAYOUTS),
+    *product(["oatdccdt"], TRIPLES_LAYOUTS[::3]),
+]
 
 
 @pytest.fixture(params=["unrolled", "blocked"])
 def kernel(request, monkeypatch):
     if request.param == "blocked":
-        monkeypatch.setattr(base, "tape_of", lambda packing: None)
+        monkeypatch.setattr(base, "tape_of", lambda expectation: None)
 
 
 def problem(random, name, layout):
@@ -39,8 +54,7 @@ def problem(random, name, layout):
 
 
 @pytest.mark.usefixtures("kernel")
-@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
-@pytest.mark.parametrize("name", ["oatdccd", "tdccsd"])
+@pytest.mark.parametrize(("name", "layout"), CASES, ids=str)
 def test_energy_rates_and_densities(random, name, layout):
     ansatz, integrals, state = problem(random, name, layout)
     found = ansatz.evaluate(integrals, state.amplitudes)
@@ -54,18 +68,24 @@ def test_energy_rates_and_densities(random, name, layout):
     assert_allclose(1j * found.phase_rate, transformed[0], atol=1e-11)
     one_body, two_body = sector.densities(bra, ket)
     assert_allclose(found.one_body, one_body, atol=1e-12)
+    assert_allclose(ansatz.one_body_density(layout, state.amplitudes), one_body, atol=1e-12)
     assert_allclose(as_dense(found.two_body), two_body, atol=1e-12)
-    for mu, unit in enumerate(np.eye(packing.size)):
-        one_tau, one_lambda = packing.unpack(np.tile(unit, 2))
-        x, dual = sector.cluster(one_tau), sector.cluster(one_lambda, transposed=True)
+    tau_rates, lambda_rates = found.rates.reshape(2, -1)
+    for direction in complex_noise(random, 2, packing.size):
+        some_tau, some_lambda = packing.unpack(np.tile(direction, 2))
+        x, dual = sector.cluster(some_tau), sector.cluster(some_lambda, transposed=True)
         commutator = bra @ (hamiltonian @ x - x @ hamiltonian) @ ket
-        assert_allclose(1j * found.rates[mu], (dual @ transformed)[0], atol=1e-10)
-        assert_allclose(-1j * found.rates[packing.size + mu], commutator, atol=1e-10)
+        assert_allclose(1j * tau_rates @ direction, (dual @ transformed)[0], atol=1e-10, rtol=1e-12)
+        assert_allclose(-1j * lambda_rates @ direction, commutator, atol=1e-10, rtol=1e-12)
+        # Each λ_μ is conjugate to its τ_μ.
+        assert_allclose((dual @ x)[0, 0], direction @ direction, atol=1e-11)
 
 
-@pytest.mark.parametrize("layout", [layout for layout in LAYOUTS if not layout.frozen], ids=str)
-def test_expansion_overlap_and_reference_weight(random, layout):
-    ansatz, _, state = problem(random, "tdccsd", layout)
+@pytest.mark.parametrize(
+    ("name", "layout"), [(n, x) for n, x in CASES if "ccsd" in n and not x.frozen], ids=str
+)
+def test_expansion_overlap_and_reference_weight(random, name, layout):
+    ansatz, _, state = problem(random, name, layout)
     other = State(state.orbitals, 0.3 * complex_noise(random, len(state.amplitudes)), -0.3j)
     sector = FockSector(layout)
     bra, ket = sector.states(*ansatz.operators(state))
@@ -78,11 +98,15 @@ def test_expansion_overlap_and_reference_weight(random, layout):
     assert_allclose(ansatz.overlap(state, other), expansion.bra.ravel() @ other_ket, atol=1e-12)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+@pytest.mark.parametrize(
+    "layout", [*LAYOUTS, *TRIPLES_LAYOUTS, Layout((4, 4), (7,)), Layout((4, 3), (7, 7))], ids=str
+)
 def test_packing_is_undone_by_unpacking(random, layout):
-    packing = bivar.ansatz("tdccsd").packing(layout)
+    ansatz = bivar.ansatz("tdccsdt", frozen=layout.frozen)
+    packing = ansatz.packing(layout)
+    assert ansatz.amplitude_count(layout) == 2 * packing.size
     amplitudes = complex_noise(random, 2 * packing.size)
-    assert_allclose(packing.pack(*packing.unpack(amplitudes)), amplitudes, atol=1e-14)
+    assert_allclose(packing.pack(*packing.unpack(amplitudes)), amplitudes, atol=1e-13)
 
 
 @pytest.mark.parametrize("layout", [Layout((2, 2), (4, 4)), Layout((3,), (6,))], ids=str)

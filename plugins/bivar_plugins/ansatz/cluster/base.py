@@ -11,31 +11,53 @@ from bivar.plugin import (
     Evaluation,
     Expansion,
     Fixed,
+    InputError,
     Integrals,
     Layout,
+    MeanFields,
     Orbitals,
     State,
 )
 from bivar_plugins.ansatz.cluster import conversion
-from bivar_plugins.ansatz.cluster.blocked import Derivatives, blocked_derivatives
+from bivar_plugins.ansatz.cluster.algebra import Part
+from bivar_plugins.ansatz.cluster.blocked import blocked_derivatives
+from bivar_plugins.ansatz.cluster.expectation import Derivatives, Expectation
 from bivar_plugins.ansatz.cluster.family import ClusterAnsatz
-from bivar_plugins.ansatz.cluster.packing import (
-    Operators,
-    Packing,
-    packing_of,
-    single_shapes,
-    spin_pairs,
-)
-from bivar_plugins.ansatz.cluster.singles import singles_mixings, with_singles
+from bivar_plugins.ansatz.cluster.operators import Operators, products_with_singles
+from bivar_plugins.ansatz.cluster.packing import Packing, block_size, packed_size, packing_of
+from bivar_plugins.ansatz.cluster.singles import mixings_of, singles_mixings, unmixed, with_singles
 from bivar_plugins.ansatz.cluster.unrolled import tape_of, unrolled_derivatives
 from bivar_plugins.ansatz.determinants import brueckner, rotation
+
+_WORK_ARRAYS = {1: 0, 2: 40, 3: 28}
+"""An evaluation's peak memory, in blocks of amplitudes of each rank."""
+
+
+def derivatives(
+    expectation: Expectation,
+    h: Array,
+    u: MeanFields | None,
+    amplitudes: Array,
+    *,
+    rates: bool = True,
+) -> Derivatives:
+    """𝓔 and its derivatives, by the kernel that suits the size. See `blocked_derivatives`."""
+    tape = tape_of(expectation)
+    if tape is None:
+        return blocked_derivatives(expectation, h, u, amplitudes, rates=rates)
+    return unrolled_derivatives(tape, h, u, amplitudes)
 
 
 @attrs.frozen(kw_only=True)
 class DoublesAnsatz(ClusterAnsatz):
-    """Coupled cluster with doubles, and perhaps singles, at O(L⁶) cost."""
+    """Coupled cluster at polynomial cost: doubles, and perhaps singles or triples beside them."""
 
     singles: ClassVar[bool]
+    triples: ClassVar[bool] = False
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        return tuple(range(1 if self.singles else 2, 4 if self.triples else 3))
 
     def amplitude_layout(self, layout: Layout) -> Layout:
         """The layout as the amplitudes see it. To them, a core is as good as frozen."""
@@ -44,39 +66,44 @@ class DoublesAnsatz(ClusterAnsatz):
         return attrs.evolve(layout, frozen=self.inactive)
 
     def packing(self, layout: Layout) -> Packing:
-        return packing_of(self.amplitude_layout(layout), self.singles)
+        return packing_of(self.amplitude_layout(layout), self.ranks)
 
     def reference(self, layout: Layout) -> Array:
         return np.zeros(2 * self.packing(layout).size, complex)
 
     def amplitude_count(self, layout: Layout) -> float:
-        shapes = single_shapes(self.amplitude_layout(layout))
-        return sum(v * o for v, o in shapes) ** 2 / (4 if layout.restricted else 2)
+        return 2 * packed_size(self.amplitude_layout(layout), self.ranks)
 
     def memory(self, layout: Layout) -> float:
-        sizes = [v * o for v, o in single_shapes(self.amplitude_layout(layout))]
-        stored = [(0, 1)] if layout.restricted else spin_pairs(layout)
-        return 16.0 * (90 * sum(sizes[s] * sizes[t] for s, t in stored) + 3 * layout.pair_count**2)
+        layout = self.amplitude_layout(layout)
+        blocks = sum(_WORK_ARRAYS[rank] * block_size(layout, rank) for rank in self.ranks)
+        # Triples take the integrals over four virtual orbitals as a block, and return its density.
+        virtuals = sum(size - n for size, n in zip(layout.sizes, layout.filled, strict=True))
+        return 16.0 * (blocks + (8 * virtuals**4 if self.triples else 0))
 
     def denominators(self, integrals: Integrals) -> Array:
         return self.packing(integrals.layout).denominators(integrals.fock())
 
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
         packing = self.packing(integrals.layout)
-        tape = tape_of(packing)
-
-        def derivatives(integrals: Integrals) -> Derivatives:
-            if tape is None:
-                return blocked_derivatives(packing, integrals, amplitudes)
-            return unrolled_derivatives(tape, integrals, amplitudes)
-
+        whole = Expectation(packing, Part.WHOLE)
         if self.singles:
-            found, density = with_singles(packing, integrals, amplitudes, derivatives)
+            found, density = with_singles(
+                packing, integrals, amplitudes, lambda x: derivatives(whole, x.h, x.u, amplitudes)
+            )
             return Evaluation(
                 found.energy, found.rates, -1j * found.projected_energy, found.one_body, density
             )
-        energy, projected, rates, one_body, two_body = derivatives(integrals)
+        found = derivatives(whole, integrals.h, integrals.u, amplitudes)
+        energy, projected, rates, one_body, two_body = found
         return Evaluation(energy, rates, -1j * projected, one_body, two_body)
+
+    def one_body_density(self, layout: Layout, amplitudes: Array) -> Array:
+        """γ over pairs, which is the derivative by h of the one-body energy alone."""
+        packing, any_h = self.packing(layout), np.zeros(layout.pair_count, complex)
+        one_body = Expectation(packing, Part.ONE_BODY)
+        gamma = derivatives(one_body, any_h, None, amplitudes, rates=False).one_body
+        return unmixed(layout, mixings_of(packing, amplitudes), gamma) if self.singles else gamma
 
     def operators(self, state: State) -> tuple[Operators, Operators]:
         """T and Λ."""
@@ -85,7 +112,9 @@ class DoublesAnsatz(ClusterAnsatz):
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
         old, new = self.amplitude_layout(old), self.amplitude_layout(new)
         halves = self.packing(old).unpack(amplitudes)
-        return self.packing(new).pack(*(conversion.padded(half, old, new) for half in halves))
+        return self.packing(new).pack(
+            *(conversion.padded(half, old, new, self.ranks) for half in halves)
+        )
 
     def expansion(self, state: State) -> Expansion:
         return conversion.expanded(
@@ -102,34 +131,37 @@ class DoublesAnsatz(ClusterAnsatz):
         )
 
     def adopt(self, source: Ansatz, state: State) -> State:
-        if isinstance(source, DoublesAnsatz) and source.inactive >= self.inactive:
-            tau, lam = source.operators(state)
-            orbitals = state.orbitals if self.singles else source.without_singles(state)
+        if isinstance(source, DoublesAnsatz):
             old, phase = source.amplitude_layout(state.layout), state.phase
+            if old.frozen < self.inactive:
+                raise InputError(
+                    f"the state has {old.frozen} uncorrelated orbital(s), and cannot be converted "
+                    f"to one with {self.inactive}. Lower ansatz.core or ansatz.frozen."
+                )
+            halves = source.operators(state)
+            orbitals = state.orbitals if self.singles else source.without_singles(state)
         else:
             expansion = brueckner.expansion_for(self, source, state)
             expansion = brueckner.without_singles(
-                rotation.with_inactive(expansion, max(self.inactive, expansion.inactive))
+                rotation.with_inactive(expansion, max(self.inactive, expansion.inactive)),
+                in_bra_too=self.triples and not self.singles,
             )
-            tau, lam = conversion.extracted(expansion)
+            halves = conversion.extracted(expansion, triples=self.triples)
             orbitals, phase = expansion.orbitals, complex(np.log(expansion.ket[0, 0]))
             old = attrs.evolve(orbitals.layout, frozen=expansion.inactive)
-        new = attrs.evolve(old, frozen=self.inactive)
-        amplitudes = self.packing(new).pack(*(conversion.padded(x, old, new) for x in (tau, lam)))
-        return State(
-            Orbitals(attrs.evolve(new, frozen=self.frozen), orbitals.stack), amplitudes, phase
-        )
+        layout = attrs.evolve(old, frozen=self.frozen)
+        packing = self.packing(layout)
+        padded = (conversion.padded(half, old, packing.layout, self.ranks) for half in halves)
+        return State(Orbitals(layout, orbitals.stack), packing.pack(*padded), phase)
 
     def _overlap_in_fixed_orbitals(self, bra: State, ket: Array) -> complex:
         """⟨φ̃|(1 + Λ) exp(T′ − T)|φ⟩, for the amplitudes `ket` of T′."""
         change, packing = ket - bra.amplitudes, self.packing(bra.layout)
-        total = 1 + bra.amplitudes[packing.size :] @ change[: packing.size]
-        if self.singles:
-            singles = packing.unpack(change)[0].singles
-            for (s, t), block in self.operators(bra)[1].doubles.items():
-                pairs = np.einsum("aibj,ai,bj->", block, singles[s], singles[t])
-                total += pairs / 2 if s == t else pairs
-        return complex(total)
+        linear = complex(1 + bra.amplitudes[packing.size :] @ change[: packing.size])
+        if not self.singles:
+            return linear
+        change[packing.size :] = bra.amplitudes[packing.size :]
+        return linear + products_with_singles(*packing.unpack(change))
 
     def overlap(self, bra: State, ket: State) -> complex:
         fixed = isinstance(self.motion(ket.layout), Fixed)

@@ -1,11 +1,17 @@
 """Between cluster amplitudes and determinants, and between layouts."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from bivar.plugin import Array, Expansion, InputError, Layout, State
-from bivar_plugins.ansatz.cluster.packing import Operators, single_shapes, spin_pairs
+from bivar_plugins.ansatz.cluster.algebra import Spins
+from bivar_plugins.ansatz.cluster.blocks import Block, open_shell_blocks
+from bivar_plugins.ansatz.cluster.operators import Operators, single_shapes, spin_choices
 from bivar_plugins.ansatz.determinants.action import act
+from bivar_plugins.ansatz.determinants.excitations import bra_times, exponentials
 from bivar_plugins.ansatz.determinants.space import Space, active_space
+from bivar_plugins.ansatz.determinants.strings import locate
 
 _MOST_DETERMINANTS = 4_000_000
 
@@ -18,7 +24,7 @@ def _excitation_spans(layout: Layout, *spins: int) -> tuple[range, ...]:
 
 
 def _as_operator(layout: Layout, operators: Operators) -> tuple[Array, Array]:
-    """The h and u whose Hamiltonian is the excitation operator with these amplitudes."""
+    """The h and u whose Hamiltonian is the excitation operator with these singles and doubles."""
     h = np.zeros(layout.pair_count, complex)
     half = np.zeros((layout.pair_count,) * 2, complex)
     for spin, block in enumerate(operators.singles):
@@ -38,6 +44,41 @@ def _exponential(space: Space, h: Array, u: Array, vector: Array) -> Array:
     return total
 
 
+def _triple_determinants(space: Space) -> Iterator[tuple[Spins, Block, tuple[Array, ...], Array]]:
+    """For each spin block of triples: its amplitudes, and their determinants' strings and signs."""
+    shapes = single_shapes(space.layout)
+    for spins in spin_choices(space.layout, 3):
+        shape = tuple(n for spin in spins for n in shapes[spin])
+        block = open_shell_blocks(shape, spins, 0)[0]
+        if not (count := block.images.shape[1]):
+            yield spins, block, (np.zeros(0, int),) * 2, np.zeros(0)
+            continue
+        indices = np.unravel_index(block.images[0], shape)
+        created = [np.tile(np.arange(electrons), (count, 1)) for _, electrons in space.counts]
+        for spin, a, i in zip(spins, indices[::2], indices[1::2], strict=True):
+            created[spin][np.arange(count), i] = space.counts[spin][1] + a
+        (up, up_sign), (down, down_sign) = (
+            locate(size, rows) for (size, _), rows in zip(space.counts, created, strict=True)
+        )
+        yield spins, block, (up, down), up_sign * down_sign
+
+
+def _triples_in_determinants(space: Space, triples: Mapping[Spins, Array]) -> Array:
+    """T₃|φ⟩."""
+    coefficients = np.zeros(space.shape, complex)
+    for spins, block, strings, signs in _triple_determinants(space):
+        coefficients[strings] = signs * triples[spins].take(block.images[0])
+    return coefficients
+
+
+def _triples_of(space: Space, coefficients: Array) -> dict[Spins, Array]:
+    """The inverse of `_triples_in_determinants`, which ignores other ranks."""
+    return {
+        spins: block.spread(signs * coefficients[strings])
+        for spins, block, strings, signs in _triple_determinants(space)
+    }
+
+
 def expanded(state: State, inactive: int, tau: Operators, lam: Operators) -> Expansion:
     """eᵀ|φ⟩ and ⟨φ̃|(1 + Λ) e⁻ᵀ in determinants."""
     space = active_space(state.layout.unrestricted(), inactive)
@@ -48,20 +89,24 @@ def expanded(state: State, inactive: int, tau: Operators, lam: Operators) -> Exp
             f"{_MOST_DETERMINANTS:.0e}. Do without it, or use fixed orbitals (tdccsd)."
         )
     h, u = _as_operator(layout, tau)
-    reference = space.reference()
-    left = reference + act(space, *_as_operator(layout, lam), None, reference).image
+    right = space.reference()
+    left = right + act(space, *_as_operator(layout, lam), None, right).image
+    if tau.triples:
+        right, inverse = exponentials(space, _triples_in_determinants(space, tau.triples))
+        left = bra_times(space, left + _triples_in_determinants(space, lam.triples), inverse)
     flipped = layout.flipped
     bra = _exponential(space, -h[flipped], -u[np.ix_(flipped, flipped)], left)
-    ket = _exponential(space, h, u, reference)
+    ket = _exponential(space, h, u, right)
     return Expansion(
         state.orbitals, ket * np.exp(state.phase), bra * np.exp(-state.phase), inactive
     )
 
 
-def extracted(expansion: Expansion) -> tuple[Operators, Operators]:
-    """T and Λ through doubles, from an expansion in Brueckner orbitals.
+def extracted(expansion: Expansion, *, triples: bool) -> tuple[Operators, Operators]:
+    """T and Λ through doubles or triples, from an expansion in Brueckner orbitals.
 
     Through the untruncated T, λ_μ = ⟨Ψ̃|X_μ|Ψ⟩, which is an element of a density matrix.
+    Without singles, τ₂ and τ₃ are the coefficients of the ket.
     """
     space = active_space(expansion.orbitals.layout.unrestricted(), expansion.inactive)
     layout = space.layout
@@ -70,26 +115,29 @@ def extracted(expansion: Expansion) -> tuple[Operators, Operators]:
     transition = act(space, None, None, space.reference(), ket / ket[0, 0]).two_body
     l1 = [layout.one_body_view(one_body[s], *_excitation_spans(layout, s)) for s in space.spins]
     t2, l2 = {}, {}
-    for spins in spin_pairs(layout):
+    for spins in spin_choices(layout, 2):
         a, i, b, j = _excitation_spans(layout, *spins)
         l2[spins] = layout.two_body_view(two_body, (a, i, b, j))
         t2[spins] = layout.two_body_view(transition, (i, a, j, b)).transpose(1, 0, 3, 2)
-    return Operators([np.zeros_like(block) for block in l1], t2), Operators(l1, l2)
+    t3 = _triples_of(space, ket / ket[0, 0]) if triples else {}
+    l3 = _triples_of(space, bra_times(space, expansion.bra, ket)) if triples else {}
+    return Operators([np.zeros_like(block) for block in l1], t2, t3), Operators(l1, l2, l3)
 
 
-def padded(operators: Operators, old: Layout, new: Layout) -> Operators:
-    """The amplitudes with zeros for new electrons, new virtuals and orbitals no longer frozen."""
-    shapes = single_shapes(new)
+def padded(operators: Operators, old: Layout, new: Layout, ranks: tuple[int, ...]) -> Operators:
+    """The amplitudes of these ranks, and the singles, in a larger layout.
 
-    def pad(block: Array | None, *spins: int) -> Array:
+    They are zero for new ranks, new electrons, new virtuals and orbitals no longer frozen.
+    """
+    shapes, known = single_shapes(new), operators.blocks()
+
+    def pad(spins: Spins) -> Array:
         result = np.zeros([n for spin in spins for n in shapes[spin]], complex)
-        if block is not None:
+        if (block := known.get(spins)) is not None:
             starts = (0, old.frozen - new.frozen) * len(spins)
             result[tuple(slice(s, s + n) for s, n in zip(starts, block.shape, strict=True))] = block
         return result
 
-    singles = dict(enumerate(operators.singles))
-    return Operators(
-        [pad(singles.get(spin), spin) for spin in range(len(shapes))],
-        {spins: pad(operators.doubles.get(spins), *spins) for spins in spin_pairs(new)},
+    return Operators.of_blocks(
+        {spins: pad(spins) for rank in {1, *ranks} for spins in spin_choices(new, rank)}
     )

@@ -11,68 +11,34 @@ are evaluated once, and only the opposite-spin residual is needed.
 """
 
 import functools
-import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Generic, Protocol, Self, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, Generic
 
 from bivar.plugin import Layout
+from bivar_plugins.ansatz.cluster.algebra import Algebra, Part, Spins, T, total
 
-
-class Tensor(Protocol):
-    def __add__(self, other: Self) -> Self: ...
-    def __sub__(self, other: Self) -> Self: ...
-    def __rmul__(self, factor: float) -> Self: ...
-    def __getitem__(self, index: tuple[slice, ...]) -> Self: ...
-    def transpose(self, *axes: int) -> Self: ...
-
-
-T = TypeVar("T", bound=Tensor)
-Spins = tuple[int, int]
-
-
-class Algebra(Protocol[T]):
-    """The operations that the functional is made of. Spans are ranges of orbital rows."""
-
-    def h(self, p: range, q: range) -> T: ...
-    def g(self, spans: tuple[range, ...]) -> T: ...
-    def identity(self, size: int) -> T: ...
-    def contract(self, spec: str, left: T, right: T) -> T: ...
-    def ladder(self, spans: tuple[range, ...], t: T) -> T:
-        """Σ_cd (pc|rd) t[c, i, d, j] at [p, i, r, j]."""
-
-    def rings(self, t: T, v: T, g: T) -> T:
-        """`plain_rings`, where t, g and the λ that the result meets are symmetric matrices."""
-
-
-def plain_rings(algebra: Algebra[T], t: T, v: T, g: T) -> T:
-    """t (v + ½ t g)ᵀ, for tensors that are matrices between their first and last two indices."""
-    dressed = v + 0.5 * algebra.contract("bjdl,dlck->bjck", t, g)
-    return algebra.contract("aick,bjck->aibj", t, dressed)
-
-
-def _total(terms: Iterable[T]) -> T:
-    return functools.reduce(operator.add, terms)
+_SPIN_FLIP = {0: 1, 1: 0}
 
 
 @functools.lru_cache(maxsize=1024)
 def _spans(layout: Layout, kinds: str, s: int, t: int) -> tuple[range, ...]:
-    """Occupied and correlated (o), all occupied (m), virtual (v), or both o and v (c)."""
+    """Uncorrelated (f), other occupied (o), virtual (v), or both o and v (c)."""
 
     def span(kind: str, spin: int) -> range:
         count, frozen = layout.electrons[spin], layout.frozen
-        ends = {"o": (frozen, count), "m": (0, count), "v": (count, None), "c": (frozen, None)}
+        ends = {"f": (0, frozen), "o": (frozen, count), "v": (count, None), "c": (frozen, None)}
         return layout.span(spin, *ends[kind])
 
     return tuple(map(span, kinds, (s, s, t, t)))
 
 
 def _once(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Evaluate a method of spins once; for a closed shell, only whether they are equal counts."""
+    """Evaluate a method of spins once. For a closed shell, flipping all spins changes nothing."""
 
     def cached(self: "Functional[Any]", *arguments: Any) -> Any:
         if self.layout.restricted:
-            first = next(a for a in arguments if isinstance(a, int))
-            arguments = tuple(a ^ first if isinstance(a, int) else a for a in arguments)
+            flipped = tuple(_SPIN_FLIP.get(argument, argument) for argument in arguments)
+            arguments = min(arguments, flipped)
         key = (method, *arguments)
         if key not in self.known:
             self.known[key] = method(self, *arguments)
@@ -82,33 +48,40 @@ def _once(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Functional(Generic[T]):
-    """Builds 𝓔 from the stored blocks of τ₂, λ₁ and λ₂, in either algebra."""
+    """Builds 𝓔 for a part of H, in any algebra, from the stored blocks of τ and λ."""
 
     def __init__(
         self,
         algebra: Algebra[T],
         layout: Layout,
-        t2: Mapping[Spins, T],
-        l1: Sequence[T],
-        l2: Mapping[Spins, T],
+        part: Part,
+        tau: Mapping[Spins, T],
+        lam: Mapping[Spins, T],
     ) -> None:
-        self.algebra, self.layout, self.t2, self.l1, self.l2 = algebra, layout, t2, l1, l2
+        self.algebra, self.layout, self.part, self.tau, self.lam = algebra, layout, part, tau, lam
         self.spins = range(len(layout.electrons))
+        self.singles = (0,) in lam
+        self.filled_kinds = "fo" if layout.frozen else "o"
         self.known: dict[tuple[Any, ...], T] = {}
 
-    def span(self, kind: str, spin: int) -> range:
-        return _spans(self.layout, kind, spin, spin)[0]
+    def h(self, kinds: str, s: int) -> T:
+        p, q = _spans(self.layout, kinds, s, s)
+        if self.part is Part.DEEXCITATIONS and kinds != "ov":
+            return self.algebra.zero((len(p), len(q)))
+        return self.algebra.h(p, q)
 
-    def spans(self, kinds: str, s: int, t: int) -> tuple[range, ...]:
-        return _spans(self.layout, kinds, s, t)
+    def interacts(self, spans: tuple[range, ...]) -> bool:
+        """Whether this block of (pq|rs) counts. A spin may lack occupied or virtual orbitals."""
+        return self.part is Part.WHOLE and all(spans)
 
     def g(self, kinds: str, s: int, t: int) -> T:
-        spans = self.spans(kinds, s, t)
-        swapped = spans[2:] + spans[:2]
+        spans = _spans(self.layout, kinds, s, t)
+        if not self.interacts(spans):
+            return self.algebra.zero(tuple(map(len, spans)))
         if spans not in self.known:
-            known = self.known.get(swapped)
+            swapped = self.known.get(spans[2:] + spans[:2])
             self.known[spans] = (
-                self.algebra.g(spans) if known is None else known.transpose(2, 3, 0, 1)
+                self.algebra.g(spans) if swapped is None else swapped.transpose(2, 3, 0, 1)
             )
         return self.known[spans]
 
@@ -122,7 +95,7 @@ class Functional(Generic[T]):
 
     def spin_block(self, stored: Callable[[int, int], T], s: int, t: int) -> T:
         """Any spin block of a tensor with the symmetries of t, from the stored ones."""
-        if (s, t) in self.t2:
+        if (s, t) in self.tau:
             return stored(s, t)
         if s == t:
             return stored(0, 1) - stored(0, 1).transpose(0, 3, 2, 1)
@@ -130,50 +103,50 @@ class Functional(Generic[T]):
 
     @_once
     def t(self, s: int, t: int) -> T:
-        return self.spin_block(lambda *spins: self.t2[spins], s, t)
+        return self.spin_block(lambda *spins: self.tau[spins], s, t)
 
     @_once
     def ladder(self, s: int, t: int) -> T:
         """Σ (pc|rd) t[c, i, d, j] at [p, i, r, j]. The singles need p and r occupied too."""
-        spans = self.spans("cvcv" if self.l1 else "vvvv", s, t)
+        spans = _spans(self.layout, "cvcv" if self.singles else "vvvv", s, t)
+        shape = tuple(map(len, _spans(self.layout, "coco" if self.singles else "vovo", s, t)))
+        if not (self.interacts(spans) and all(shape)):
+            return self.algebra.zero(shape)
         return self.algebra.ladder(spans, self.t(s, t))
 
-    def ladder_part(self, kinds: str, s: int, t: int) -> T:
-        whole = self.spin_block(self.ladder, s, t)
-        if not self.l1:
-            return whole
-        cuts = [len(self.span("o", spin)) for spin in (s, t)]
+    def singles_ladder(self, kinds: str, s: int, t: int) -> T:
+        """The part of `ladder` in which p and r are of these kinds."""
+        if s > t:
+            return self.singles_ladder(kinds[::-1], t, s).transpose(2, 3, 0, 1)
+        if (s, t) not in self.tau:
+            return self.spin_block(lambda *spins: self.singles_ladder(kinds, *spins), s, t)
+        cuts = [self.layout.electrons[spin] - self.layout.frozen for spin in (s, t)]
         p, r = (
             slice(n) if kind == "o" else slice(n, None) for kind, n in zip(kinds, cuts, strict=True)
         )
-        return whole[p, slice(None), r]
+        return self.ladder(s, t)[p, slice(None), r]
+
+    def summed(self, block: Callable[[int], T]) -> T:
+        """The sum of a block over one spin, formed once."""
+        terms = tuple(map(block, self.spins))
+        if terms not in self.known:
+            self.known[terms] = total(terms)
+        return self.known[terms]
 
     def spin_sum(self, spec: str, left: Callable[[int], T], right: Callable[[int], T]) -> T:
         """The sum of a contraction over one spin, as one product if a factor is common."""
-        lefts, rights = [left(spin) for spin in self.spins], [right(spin) for spin in self.spins]
-        if rights[0] is rights[-1]:
-            return self.algebra.contract(spec, _total(lefts), rights[0])
-        return _total(
-            self.algebra.contract(spec, *pair) for pair in zip(lefts, rights, strict=True)
-        )
-
-    def trace_weights(self, spin: int) -> T:
-        return self.algebra.identity(self.layout.electrons[spin])
-
-    def correlated_trace(self, spin: int) -> T:
-        return self.algebra.identity(len(self.span("o", spin)))
-
-    def h(self, kinds: str, s: int) -> T:
-        return self.algebra.h(self.span(kinds[0], s), self.span(kinds[1], s))
+        if right(0) is right(self.spins[-1]):
+            return self.algebra.contract(spec, self.summed(left), right(0))
+        return total(self.algebra.contract(spec, left(r), right(r)) for r in self.spins)
 
     @_once
     def fock(self, kinds: str, s: int) -> T:
-        direct = self.spin_sum(
-            "mn,pqmn->pq", self.trace_weights, lambda r: self.g(kinds + "mm", s, r)
-        )
-        exchanged = self.g(kinds[0] + "mm" + kinds[1], s, s)
-        exchange = self.algebra.contract("mn,pmnq->pq", self.trace_weights(s), exchanged)
-        return self.h(kinds, s) + direct - exchange
+        """f_pq = h_pq + Σ (pq|mm) − (pm|mq), over all the filled orbitals m."""
+        result, trace, (p, q) = self.h(kinds, s), self.algebra.trace, kinds
+        for m in self.filled_kinds:
+            direct = total(trace(self.g(p + q + m + m, s, r), 2, 3) for r in self.spins)
+            result = result + direct - trace(self.g(p + m + m + q, s, s), 1, 2)
+        return result
 
     def dressing(self, spec: str, s: int, kinds: str) -> T:
         return self.spin_sum(spec, lambda r: self.t(s, r), lambda r: self.g(kinds, s, r))
@@ -191,9 +164,13 @@ class Functional(Generic[T]):
     @_once
     def hole_dressing(self, s: int) -> T:
         """F_ki − f_ki = Σ t[c, i, d, l] (kc|ld). Its trace is twice the correlation energy."""
-        return self.spin_sum(
-            "lj,kilj->ki", self.correlated_trace, lambda r: self.spin_block(self.hole_loop, s, r)
-        )
+        loops = (self.spin_block(self.hole_loop, s, r) for r in self.spins)
+        return total(self.algebra.trace(loop, 2, 3) for loop in loops)
+
+    @_once
+    def hole(self, s: int) -> T:
+        """F_ki = f_ki + Σ t[c, i, d, l] (kc|ld)."""
+        return self.fock("oo", s) + self.hole_dressing(s)
 
     @_once
     def ring(self, s: int, t: int) -> T:
@@ -203,13 +180,11 @@ class Functional(Generic[T]):
         )
         return self.antisymmetric("voov", s, t) + 0.5 * loop
 
-    def lopsided(self, s: int, t: int) -> T:
+    def lines_and_rings(self, s: int, t: int) -> T:
         """The terms of the doubles residual that are still to be symmetrised in (ai) and (bj)."""
         contract, own = self.algebra.contract, self.t(s, t)
-        hole = self.fock("oo", s) + self.hole_dressing(s)
-        lines = contract("ac,cibj->aibj", self.particle(s), own) - contract(
-            "ki,akbj->aibj", hole, own
-        )
+        particle_line = contract("ac,cibj->aibj", self.particle(s), own)
+        lines = particle_line - contract("ki,akbj->aibj", self.hole(s), own)
         if s == t:
             return 0.5 * lines + self.rings(s, s)
         if self.layout.restricted:
@@ -227,7 +202,9 @@ class Functional(Generic[T]):
             self.g(kinds, 0, 1) + self.antisymmetric(kinds, 0, 0) for kinds in ("voov", "ovov")
         )
         singlet = self.algebra.rings(
-            self.t(0, 0) + self.t(0, 1), voov.transpose(0, 1, 3, 2), ovov.transpose(1, 0, 3, 2)
+            self.summed(lambda r: self.t(0, r)),
+            voov.transpose(0, 1, 3, 2),
+            ovov.transpose(1, 0, 3, 2),
         )
         triplet = self.algebra.rings(
             self.t(0, 1).transpose(0, 3, 2, 1),
@@ -240,35 +217,40 @@ class Functional(Generic[T]):
         """⟨φ̃_μ|e⁻ᵀ H eᵀ|φ⟩ at [a, i, b, j], before summing over the block's symmetries."""
         contract, own, loop = self.algebra.contract, self.t(s, t), self.hole_loop(s, t)
         holes = self.g("oooo", s, t) + (0.5 * loop if s == t else loop)
-        ladders = self.ladder_part("vv", s, t) + contract("akbl,kilj->aibj", own, holes)
+        particles = self.singles_ladder("vv", s, t) if self.singles else self.ladder(s, t)
+        ladders = particles + contract("akbl,kilj->aibj", own, holes)
         source = self.g("vovo", s, t)
         if s == t:
-            return 0.5 * source + 0.25 * ladders + self.lopsided(s, s)
+            return 0.5 * source + 0.25 * ladders + self.lines_and_rings(s, s)
         if self.layout.restricted:
-            return 0.5 * (source + ladders) + self.lopsided(s, t)
-        return source + ladders + self.lopsided(s, t) + self.lopsided(t, s).transpose(2, 3, 0, 1)
+            return 0.5 * (source + ladders) + self.lines_and_rings(s, t)
+        return (
+            source
+            + ladders
+            + self.lines_and_rings(s, t)
+            + self.lines_and_rings(t, s).transpose(2, 3, 0, 1)
+        )
 
     def singles_residual(self, s: int) -> T:
         driven = self.spin_sum("aick,kc->ai", lambda r: self.t(s, r), lambda r: self.fock("ov", r))
-        particles = self.spin_sum(
-            "km,aikm->ai", self.correlated_trace, lambda r: self.ladder_part("vo", s, r)
+        particles = total(
+            self.algebra.trace(self.singles_ladder("vo", s, r), 2, 3) for r in self.spins
         )
         return self.fock("vo", s) + driven + particles - self.dressing("akcl,kilc->ai", s, "ooov")
 
     @_once
     def spin_energy(self, s: int) -> T:
-        contract = self.algebra.contract
-        reference = contract("mn,mn->", self.trace_weights(s), self.h("mm", s) + self.fock("mm", s))
-        unit = self.correlated_trace(s)
-        return 0.5 * (reference + contract("ki,ki->", unit, self.hole_dressing(s)))
+        """The share of one spin in ⟨φ̃|H eᵀ|φ⟩: ½ Σ (h + F)_mm over its filled orbitals."""
+        blocks = [self.h(m + m, s) + self.fock(m + m, s) for m in self.filled_kinds]
+        return 0.5 * total(self.algebra.trace(x, 0, 1) for x in [*blocks, self.hole_dressing(s)])
 
     def values(self) -> tuple[T, T]:
         """⟨φ̃|H eᵀ|φ⟩ and 𝓔."""
         contract = self.algebra.contract
-        energy = _total(self.spin_energy(spin) for spin in self.spins)
-        terms = [
-            contract("ai,ai->", block, self.singles_residual(s)) for s, block in enumerate(self.l1)
-        ]
-        for spins, block in self.l2.items():
-            terms.append(contract("aibj,aibj->", block, self.doubles_residual(*spins)))
-        return energy, _total([energy, *terms])
+        projected = energy = total(self.spin_energy(spin) for spin in self.spins)
+        for spins, block in self.lam.items():
+            if len(spins) == 1:
+                energy += contract("ai,ai->", block, self.singles_residual(*spins))
+            elif len(spins) == 2:
+                energy += contract("aibj,aibj->", block, self.doubles_residual(*spins))
+        return projected, energy

@@ -1,142 +1,119 @@
 """Independent amplitudes in a flat vector, and the spin blocks that they fill.
 
-The vector is [τ₁, τ₂, λ₁, λ₂]. Each λ_μ is the variable conjugate to τ_μ, which for a closed shell
-is not the opposite-spin amplitude itself but the contravariant one, 2λ − λ with a and b exchanged.
+The vector is [τ₁, τ₂, τ₃, λ₁, λ₂, λ₃]. Each λ_μ is the variable conjugate to τ_μ. A closed shell
+has one spatial block of each rank, and its λ is the sum of the spin blocks.
 """
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from bivar.plugin import Array, Layout
-from bivar_plugins.ansatz.cluster.lagrangian import Spins
+from bivar_plugins.ansatz.cluster.algebra import Spins
+from bivar_plugins.ansatz.cluster.blocks import Block, closed_shell_blocks, open_shell_blocks
+from bivar_plugins.ansatz.cluster.operators import (
+    Operators,
+    antisymmetrised,
+    single_shapes,
+    spatial_form,
+    spin_choices,
+    spin_summed,
+)
 
-
-class Block(NamedTuple):
-    """A block whose flat positions `images[n]` hold `signs[n]` times the amplitudes `part`."""
-
-    shape: tuple[int, ...]
-    part: slice
-    images: Array
-    signs: tuple[int, ...]
-    weight: Array | float
-    """One over the number of images that coincide."""
-
-    def spread(self, values: Array) -> Array:
-        full = np.zeros(math.prod(self.shape), complex)
-        for image, sign in zip(self.images, self.signs, strict=True):
-            full[image] += sign * values
-        return full.reshape(self.shape)
-
-    def gather(self, full: Array) -> Array:
-        """The transpose of `spread`."""
-        return np.dot(self.signs, full.ravel()[self.images])
-
-
-class Operators(NamedTuple):
-    """The spin-orbital amplitudes of T or Λ: [a, i] for each spin, [a, i, b, j] for each σ ≤ τ."""
-
-    singles: Sequence[Array]
-    doubles: Mapping[Spins, Array]
-
-
-def spin_pairs(layout: Layout) -> list[Spins]:
-    return [(0, 0), (0, 1), (1, 1)] if len(layout.electrons) == 2 else [(0, 0)]
-
-
-def single_shapes(layout: Layout) -> list[tuple[int, int]]:
-    """(virtuals, correlated occupied orbitals) of each spin."""
-    return [(len(layout.span(s, n)), n - layout.frozen) for s, n in enumerate(layout.electrons)]
+_SPATIAL_KEYS = {1: (0,), 2: (0, 1), 3: (0, 0, 1)}
 
 
 class Packing:
-    """Where the amplitudes of one layout are, with or without singles."""
+    """Where the amplitudes of some ranks are, for one layout.
 
-    def __init__(self, layout: Layout, with_singles: bool) -> None:
-        self.layout, self.size = layout, 0
+    `tau` and `lam` hold the blocks by their spins. τ₁ acts through the integrals, so its blocks are
+    apart in `singles`. A spatial block stands under the key of a block with both spins.
+    """
+
+    def __init__(self, layout: Layout, ranks: tuple[int, ...]) -> None:
+        self.layout, self.ranks, self.size = layout, ranks, 0
         self.shapes = single_shapes(layout)
-        self.singles = [
-            self._block(shape, [np.arange(math.prod(shape))], (1,))
-            for shape in (self.shapes[: len(layout.sizes)] if with_singles else [])
-        ]
-        stored = [(0, 1)] if layout.restricted else spin_pairs(layout)
-        self.doubles = {spins: self._doubles_block(*spins) for spins in stored}
-
-    def _block(self, shape: tuple[int, ...], images: list[Array], signs: tuple[int, ...]) -> Block:
-        part = slice(self.size, self.size + len(images[0]))
-        self.size = part.stop
-        weight = 1 / (1 + (images[0] == images[1])) if len(images) == 2 else 1.0
-        return Block(shape, part, np.array(images), signs, weight)
-
-    def _doubles_block(self, s: int, t: int) -> Block:
-        shape = self.shapes[s] + self.shapes[t]
-        number = np.arange(math.prod(shape)).reshape(shape)
-        if s == t:
-            a, i, b, j = np.indices(shape, sparse=True)
-            orders = (0, 1, 2, 3), (2, 1, 0, 3), (0, 3, 2, 1), (2, 3, 0, 1)
-            images = [number.transpose(order)[(a < b) & (i < j)] for order in orders]
-            return self._block(shape, images, (1, -1, -1, 1))
-        if self.layout.restricted:
-            swapped = number.transpose(2, 3, 0, 1)
-            return self._block(
-                shape, [side[number <= swapped] for side in (number, swapped)], (1, 1)
-            )
-        return self._block(shape, [number.ravel()], (1,))
+        self.triples = 3 in ranks
+        self._tau: dict[Spins, Block] = {}
+        self.lam: dict[Spins, Block] = {}
+        for rank in ranks:
+            for spins in [_SPATIAL_KEYS[rank]] if layout.restricted else spin_choices(layout, rank):
+                shape = tuple(n for spin in spins for n in self.shapes[spin])
+                self._tau[spins], self.lam[spins] = (
+                    closed_shell_blocks(shape, self.size)
+                    if layout.restricted
+                    else open_shell_blocks(shape, spins, self.size)
+                )
+                self.size = self.lam[spins].part.stop
+        self.singles = [block for spins, block in self._tau.items() if len(spins) == 1]
+        self.tau = {spins: block for spins, block in self._tau.items() if len(spins) > 1}
 
     def unpack(self, amplitudes: Array) -> tuple[Operators, Operators]:
-        """T and Λ."""
-        tau, lam = amplitudes.reshape(2, self.size)
-        return self._operators(tau, conjugate=False), self._operators(lam, conjugate=True)
+        """T and Λ. Singles that the packing does not hold are zero."""
+        tau, lam = (
+            {spins: block.spread(half[block.part]) for spins, block in blocks.items()}
+            for half, blocks in zip(amplitudes.reshape(2, -1), (self._tau, self.lam), strict=True)
+        )
+        if self.layout.restricted:
+            lam = {spins: spatial_form(block) for spins, block in lam.items()}
+        return self._operators(tau), self._operators(lam)
 
-    def _operators(self, half: Array, *, conjugate: bool) -> Operators:
-        singles = [block.spread(half[block.part]) for block in self.singles]
-        singles = singles or [np.zeros(shape, complex) for shape in self.shapes]
-        doubles = {
-            spins: block.spread(half[block.part] * (1 if conjugate else block.weight))
-            for spins, block in self.doubles.items()
-        }
-        if not self.layout.restricted:
-            return Operators(singles, doubles)
-        single, mixed = singles[0], doubles[0, 1]
-        if conjugate:
-            single, mixed = single / 2, (2 * mixed + mixed.transpose(2, 1, 0, 3)) / 6
-        same = mixed - mixed.transpose(2, 1, 0, 3)
-        return Operators([single, single], {(0, 0): same, (0, 1): mixed, (1, 1): same})
+    def _operators(self, blocks: dict[Spins, Array]) -> Operators:
+        if self.layout.restricted:
+            blocks = {
+                spins: antisymmetrised(spatial, spins)
+                for key, spatial in blocks.items()
+                for spins in spin_choices(self.layout, len(key))
+            }
+        for spin, shape in enumerate(self.shapes):
+            blocks.setdefault((spin,), np.zeros(shape, complex))
+        return Operators.of_blocks(blocks)
 
     def pack(self, tau: Operators, lam: Operators) -> Array:
-        """The inverse of `unpack`. It leaves out what this packing does not hold."""
-        result = np.zeros((2, self.size), complex)
-        restricted = self.layout.restricted
-        for spin, block in enumerate(self.singles):
-            result[0, block.part] = tau.singles[spin].ravel()
-            result[1, block.part] = lam.singles[spin].ravel() * (2 if restricted else 1)
-        for spins, block in self.doubles.items():
-            count = len(block.signs)
-            result[0, block.part] = block.gather(tau.doubles[spins]) / count
-            if restricted:
-                result[1, block.part] = block.weight * block.gather(
-                    lam.doubles[0, 1] + lam.doubles[0, 0]
-                )
-            else:
-                result[1, block.part] = block.gather(lam.doubles[spins]) / count
+        """The inverse of `unpack`. It leaves out the ranks that this packing does not hold."""
+        result, right, left = np.zeros((2, self.size), complex), tau.blocks(), lam.blocks()
+        for spins, block in self._tau.items():
+            own_tau, own_lam = right[spins], left[spins]
+            if self.layout.restricted:
+                own_tau = spatial_form(spin_summed(right, len(spins)))
+                own_lam = spin_summed(left, len(spins))
+            # The blocks of τ and λ are dual, so each gathers what the other spreads.
+            result[0, block.part] = self.lam[spins].gather(own_tau) / len(block.signs)
+            result[1, block.part] = block.gather(own_lam) / len(block.signs)
         return result.ravel()
 
     def denominators(self, fock: Array) -> Array:
-        """The difference of orbital energies for each τ_μ."""
+        """The difference of orbital energies for each τ_μ, from the Fock matrix over pairs."""
         layout, result = self.layout, np.zeros(self.size)
         levels = [block.diagonal().real for block in layout.one_body_blocks(fock)]
         gaps = [
             levels[s][n:, None] - levels[s][layout.frozen : n]
             for s, n in zip(layout.spin_sets, layout.electrons, strict=True)
         ]
-        for block, gap in zip(self.singles, gaps, strict=False):
-            result[block.part] = gap.ravel()
-        for (s, t), block in self.doubles.items():
-            result[block.part] = np.add.outer(gaps[s], gaps[t]).ravel()[block.images[0]]
+        for spins, block in self._tau.items():
+            sums = functools.reduce(np.add.outer, [gaps[spin] for spin in spins])
+            result[block.part] = sums.ravel()[block.images[0]]
         return result
 
 
 packing_of = functools.lru_cache(maxsize=16)(Packing)
+
+
+def block_size(layout: Layout, rank: int) -> int:
+    """The elements of the amplitudes of one rank, with a block for every order of the spins."""
+    return sum(v * o for v, o in single_shapes(layout)[: len(layout.sizes)]) ** rank
+
+
+def packed_size(layout: Layout, ranks: tuple[int, ...]) -> int:
+    """`Packing(layout, ranks).size`, without building one."""
+    shapes, count = single_shapes(layout), 0
+    for rank in ranks:
+        if layout.restricted:
+            v, o = shapes[0]
+            left_out = math.comb(v + 2, 3) * math.comb(o + 2, 3) if rank == 3 else 0
+            count += math.comb(v * o + rank - 1, rank) - left_out
+            continue
+        for spins in spin_choices(layout, rank):
+            count += math.prod(math.comb(n, spins.count(s)) for s in set(spins) for n in shapes[s])
+    return count

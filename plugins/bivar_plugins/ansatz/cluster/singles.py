@@ -6,17 +6,23 @@ import attrs
 import numpy as np
 
 from bivar.plugin import Array, BlockDensity, CompactDensity, Integrals, Layout
-from bivar_plugins.ansatz.cluster.blocked import Derivatives
+from bivar_plugins.ansatz.cluster.expectation import Derivatives
 from bivar_plugins.ansatz.cluster.packing import Packing
 
 
 def singles_mixings(layout: Layout, singles: Sequence[Array]) -> list[Array]:
-    """G = exp(t₁) = 1 + t₁ for each set."""
+    """G[old, new] = exp(t₁) = 1 + t₁ for each set, from t₁ at [a, i]."""
     mixings = []
     for size, count, block in zip(layout.sizes, layout.electrons, singles, strict=False):
         mixings.append(np.eye(size, dtype=complex))
         mixings[-1][count:, layout.frozen : count] = block
     return mixings
+
+
+def mixings_of(packing: Packing, amplitudes: Array) -> list[Array]:
+    """The same from a vector of amplitudes."""
+    singles = [amplitudes[block.part].reshape(block.shape) for block in packing.singles]
+    return singles_mixings(packing.layout, singles)
 
 
 @attrs.frozen(eq=False)
@@ -30,11 +36,11 @@ class Unmixed(CompactDensity):
     def dense(self) -> Array:
         result = self.mixed.copy() if isinstance(self.mixed, np.ndarray) else self.mixed.dense()
         for _ in range(2):
-            result = _unmixed(self.layout, self.mixings, result).T
+            result = unmixed(self.layout, self.mixings, result).T
         return np.ascontiguousarray(result)
 
 
-def _unmixed(layout: Layout, mixings: Sequence[Array], density: Array) -> Array:
+def unmixed(layout: Layout, mixings: Sequence[Array], density: Array) -> Array:
     """G⁻ᵀ γ Gᵀ along the last axis, which runs over pairs."""
     result = np.empty(density.shape, complex)
     for pairs, mixing in zip(layout.pairs, mixings, strict=True):
@@ -52,8 +58,7 @@ def with_singles(
 ) -> tuple[Derivatives, CompactDensity]:
     """The derivatives with T₁, and Γ. ∂𝓔/∂τ^a_i is the commutator ⟨[H, c†_a c_i]⟩."""
     layout = packing.layout
-    singles = [amplitudes[block.part].reshape(block.shape) for block in packing.singles]
-    mixings = singles_mixings(layout, singles)
+    mixings = mixings_of(packing, amplitudes)
     mixed = integrals.mixed(mixings)
     found = derivatives(mixed)
     density = found.two_body
@@ -63,5 +68,5 @@ def with_singles(
     commutators = mixed.commutators(found.one_body, forces)
     for block, commutator, n in zip(packing.singles, commutators, layout.electrons, strict=False):
         found.rates[packing.size :][block.part] = -1j * commutator[n:, layout.frozen : n].ravel()
-    one_body = _unmixed(layout, mixings, found.one_body)
+    one_body = unmixed(layout, mixings, found.one_body)
     return found._replace(one_body=one_body), Unmixed(layout, found.two_body, mixings)

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bivar.plugin import Array, Integrals, compiled
-from bivar_plugins.ansatz.cluster.blocked import Derivatives
-from bivar_plugins.ansatz.cluster.lagrangian import Functional, plain_rings
-from bivar_plugins.ansatz.cluster.packing import Block, Packing
+from bivar.plugin import Array, MeanFields, compiled
+from bivar_plugins.ansatz.cluster.algebra import Part, plain_rings
+from bivar_plugins.ansatz.cluster.blocks import Block
+from bivar_plugins.ansatz.cluster.expectation import Derivatives, Expectation
+from bivar_plugins.ansatz.cluster.packing import Packing
 
 _ONE = 0  # The slot that holds 1.
+_NO_INTERACTION = np.zeros((0, 0), complex)
 
 
 class _Terms:
@@ -45,7 +47,7 @@ class _Terms:
     def __rmul__(self, factor: float) -> "_Terms":
         return _Terms(self.shape, self.at, factor * self.factor, self.left, self.right)
 
-    def _viewed(self, view: Callable[[Array], Array]) -> "_Terms":
+    def viewed(self, view: Callable[[Array], Array]) -> "_Terms":
         size = math.prod(self.shape)
         number, place = view(np.arange(size).reshape(self.shape)), np.full(size, -1)
         place[number.ravel()] = np.arange(number.size)
@@ -55,10 +57,10 @@ class _Terms:
         )
 
     def __getitem__(self, index: tuple[slice, ...]) -> "_Terms":
-        return self._viewed(lambda array: array[index])
+        return self.viewed(lambda array: array[index])
 
     def transpose(self, *axes: int) -> "_Terms":
-        return self._viewed(lambda array: array.transpose(axes))
+        return self.viewed(lambda array: array.transpose(axes))
 
 
 class Tape(NamedTuple):
@@ -72,20 +74,23 @@ class Tape(NamedTuple):
 
 
 class _Tracer:
-    """Implements `Algebra`. The slots start with 1, h, u, τ and λ."""
+    """Implements `Algebra`. The slots start with 1, h, u if it is needed, τ and λ."""
 
-    def __init__(self, packing: Packing) -> None:
+    def __init__(self, expectation: Expectation) -> None:
+        packing, part = expectation
         self.layout, count = packing.layout, packing.layout.pair_count
         self.h_slots = 1 + np.arange(count)
         pairs = 1 + count + np.arange(count**2).reshape(count, count)
         self.u_slots = np.minimum(pairs, pairs.T)
-        self.tau_start = 1 + count + count**2
+        self.tau_start = 1 + count + (count**2 if part is Part.WHOLE else 0)
         self.first = self.used = self.tau_start + 2 * packing.size
         self.sums: list[tuple[Array, Array, Array, Array]] = []
 
-    def amplitudes(self, block: Block, start: int, weight: Array | float) -> _Terms:
+    def amplitudes(self, block: Block, start: int) -> _Terms:
         slots = np.tile(np.arange(block.part.start, block.part.stop) + start, len(block.signs))
-        factors = np.multiply.outer(block.signs, np.broadcast_to(weight, block.images.shape[1]))
+        factors = np.multiply.outer(
+            block.signs, np.broadcast_to(block.weight, block.images.shape[1])
+        )
         return _Terms(block.shape, block.images.ravel(), factors.ravel(), slots, 0 * slots)
 
     def h(self, p: range, q: range) -> _Terms:
@@ -94,8 +99,14 @@ class _Tracer:
     def g(self, spans: tuple[range, ...]) -> _Terms:
         return _Terms.of_slots(self.layout.two_body_view(self.u_slots, spans))
 
-    def identity(self, size: int) -> _Terms:
-        return _Terms.of_slots(np.full((size, size), _ONE), np.eye(size))
+    def zero(self, shape: tuple[int, ...]) -> _Terms:
+        return _Terms.of_slots(np.full(shape, _ONE), 0.0)
+
+    def trace(self, tensor: _Terms, first: int, second: int) -> _Terms:
+        diagonal = tensor.viewed(lambda array: array.diagonal(0, first, second))
+        *shape, length = diagonal.shape
+        terms = diagonal.factor, diagonal.left, diagonal.right
+        return _Terms(tuple(shape), diagonal.at // max(length, 1), *terms)
 
     def ladder(self, spans: tuple[range, ...], t: _Terms) -> _Terms:
         return self.contract("acbd,cidj->aibj", self.g(spans), t)
@@ -126,6 +137,9 @@ class _Tracer:
     def contract(self, spec: str, left: _Terms, right: _Terms) -> _Terms:
         first, second, result = spec.replace("->", ",").split(",")
         sizes = dict(zip(first + second, left.shape + right.shape, strict=True))
+        shape = tuple(sizes[n] for n in result)
+        if not (left.at.size and right.at.size):
+            return self.zero(shape)
 
         def expanded(array: Array, indices: str) -> Array:
             ordered = np.transpose(array, [indices.index(n) for n in sizes if n in indices])
@@ -133,7 +147,6 @@ class _Tracer:
             return np.broadcast_to(ordered.reshape(shape), tuple(sizes.values())).ravel()
 
         (a, a_factor), (b, b_factor) = self.store(left), self.store(right)
-        shape = tuple(sizes[n] for n in result)
         factor = expanded(a_factor, first) * expanded(b_factor, second)
         kept = np.flatnonzero(factor)
         at = expanded(np.arange(math.prod(shape)).reshape(shape), result)
@@ -159,26 +172,36 @@ class _Tracer:
         )
 
 
-@functools.lru_cache(maxsize=16)
-def tape_of(packing: Packing) -> Tape | None:
-    """The unrolled functional, unless the layout is large enough for matrix products to win."""
-    excitations = sum(v * o for v, o in packing.shapes)
+def _is_small(packing: Packing) -> bool:
+    """Whether a list of terms beats matrix products. Those cost more calls for an open shell."""
+    layout, excitations = packing.layout, sum(v * o for v, o in packing.shapes)
+    if layout.pair_count > 170:
+        return False
+    if packing.triples:
+        cube, orbitals = excitations**3, max(layout.sizes) - layout.frozen
+        return cube * orbitals * (orbitals + 6) <= 2_500_000
     ladder = max(v**4 * o**2 for v, o in packing.shapes)
-    cost = (excitations**3 + ladder) * (1 if packing.layout.restricted else 2.5)
-    if cost > 100_000 or packing.layout.pair_count > 170:
+    return (excitations**3 + ladder) * (1 if layout.restricted else 2.5) <= 100_000
+
+
+@functools.lru_cache(maxsize=32)
+def tape_of(expectation: Expectation) -> Tape | None:
+    """The unrolled functional, unless the layout is large enough for matrix products to win."""
+    packing = expectation.packing
+    if not _is_small(packing):
         return None
-    tracer = _Tracer(packing)
-    tau, lam = tracer.tau_start, tracer.tau_start + packing.size
-    t2 = {
-        key: tracer.amplitudes(block, tau, block.weight) for key, block in packing.doubles.items()
-    }
-    l2 = {key: tracer.amplitudes(block, lam, 1.0) for key, block in packing.doubles.items()}
-    l1 = [tracer.amplitudes(block, lam, 1.0) for block in packing.singles]
-    return tracer.tape(*Functional(tracer, packing.layout, t2, l1, l2).values())
+    tracer = _Tracer(expectation)
+    tau_start, lambda_start = tracer.tau_start, tracer.tau_start + packing.size
+    tau = {key: tracer.amplitudes(block, tau_start) for key, block in packing.tau.items()}
+    lam = {key: tracer.amplitudes(block, lambda_start) for key, block in packing.lam.items()}
+    return tracer.tape(*expectation.values(tracer, tau, lam))
 
 
-def unrolled_derivatives(tape: Tape, integrals: Integrals, amplitudes: Array) -> Derivatives:
-    return Derivatives(*_run(*tape, integrals.h, integrals.u.tensor(), amplitudes))
+def unrolled_derivatives(
+    tape: Tape, h: Array, u: MeanFields | None, amplitudes: Array
+) -> Derivatives:
+    """𝓔 and all its derivatives, for h over pairs. A one-body tape needs no u."""
+    return Derivatives(*_run(*tape, h, _NO_INTERACTION if u is None else u.tensor(), amplitudes))
 
 
 @compiled
@@ -197,7 +220,7 @@ def _run(
     values[_ONE] = 1
     for m in range(count):
         values[1 + m] = h[m]
-        for n in range(m, count):
+        for n in range(m, len(u)):
             values[1 + (m + 1) * count + n] = u[m, n]
     for n in range(2 * half):
         values[first - 2 * half + n] = amplitudes[n]
@@ -221,8 +244,8 @@ def _run(
     for n in range(half):
         rates[n] = -1j * adjoints[first - half + n]
         rates[half + n] = 1j * adjoints[first - 2 * half + n]
-    two_body = np.empty((count, count), np.complex128)
-    for m in range(count):
+    two_body = np.empty(u.shape, np.complex128)
+    for m in range(len(u)):
         for n in range(m, count):
             two_body[m, n] = two_body[n, m] = adjoints[1 + (m + 1) * count + n]
         two_body[m, m] *= 2
