@@ -32,7 +32,9 @@ DRIVEN = {
     ],
     ids=str,
 )
-def test_the_equations_of_motion_are_those_of_rank_three(monkeypatch, random, layout, core, unrolled):
+def test_the_equations_of_motion_are_those_of_rank_three(
+    monkeypatch, random, layout, core, unrolled
+):
     if not unrolled:
         monkeypatch.setattr(base, "tape_of", lambda expectation: None)
     own, twin = (bivar.ansatz(n, frozen=layout.frozen, core=core) for n in ("oatdccdt", "oatdcc"))
@@ -59,7 +61,9 @@ def test_the_equations_of_motion_are_those_of_rank_three(monkeypatch, random, la
 
 def test_three_active_electrons_beside_a_core_follow_casscf():
     exact, found = (
-        simulation({"name": name, "core": 1}, (3, 2), 5, WELL, initial={"ansatz": "mctdhf"}, **DRIVEN).run()
+        simulation(
+            {"name": name, "core": 1}, (3, 2), 5, WELL, initial={"ansatz": "mctdhf"}, **DRIVEN
+        ).run()
         for name in ("mctdhf", "oatdccdt")
     )
     assert_allclose(found.energy, exact.energy, atol=1e-7)

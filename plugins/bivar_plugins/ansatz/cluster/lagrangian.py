@@ -142,7 +142,7 @@ class Functional(Generic[T]):
     @_once
     def fock(self, kinds: str, s: int) -> T:
         """f_pq = h_pq + Σ (pq|mm) − (pm|mq), over all the filled orbitals m."""
-        result, trace, (p, q) = self.h(kinds, s), self.algebra.trace, kinds
+        result, trace, p, q = self.h(kinds, s), self.algebra.trace, kinds[0], kinds[1]
         for m in self.filled_kinds:
             direct = total(trace(self.g(p + q + m + m, s, r), 2, 3) for r in self.spins)
             result = result + direct - trace(self.g(p + m + m + q, s, s), 1, 2)

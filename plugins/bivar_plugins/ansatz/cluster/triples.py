@@ -54,7 +54,7 @@ class _TriplesTerms(Generic[T]):
 
     def ring_vertex(self, kinds: str) -> SpinTensor[T]:
         """(ai|pq) + Σ t̃[e, m, a, i] (me|pq) − Σ t[a, i, e, m] (pe|mq), for these kinds of p, q."""
-        p, q = kinds
+        p, q = kinds[0], kinds[1]
         return (
             self.g("vo" + kinds)
             + self.contract("emai,mepq->aipq", self.looped_t2, self.g("ov" + kinds))
