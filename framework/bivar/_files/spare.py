@@ -76,11 +76,11 @@ class Spare:
                     raise raw.failure
 
     def _start_anew(self) -> None:
-        began = time.monotonic()
         replacing.create_draft(self._spare, self.path)
         if self.continues:
+            began = time.monotonic()
             shutil.copyfile(self.path, self._spare)
-        self.copy_seconds = time.monotonic() - began
+            self.copy_seconds = time.monotonic() - began
 
     def publish(self, *, recycle: bool) -> None:
         """Make the spare the result. With `recycle`, try to keep the old one as the next spare."""
