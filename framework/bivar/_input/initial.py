@@ -1,6 +1,7 @@
 """The description of an initial state."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,40 @@ def _added(value: Any) -> AddedElectron:
     return AddedElectron(**given)
 
 
+def _hole_orbital(value: Any) -> int | str | Function:
+    if isinstance(value, str) and re.fullmatch(
+        r"homo(-\d{1,5})?", name := "".join(value.lower().split())
+    ):
+        return name
+    if isinstance(value, str) and value.strip().isdecimal():
+        raise options.expected("an orbital's number without quotes", value)
+    if isinstance(value, str) or callable(value):
+        try:
+            return options.formula("x", "y", "z", "r")(value)
+        except InputError as error:
+            raise InputError(f'{error} Or give a number, "homo" or "homo-1".') from None
+    return options.whole(1)(value)
+
+
+@attrs.frozen(kw_only=True)
+class Hole:
+    orbital: int | str | Function = option(
+        _hole_orbital, 'a Hartree-Fock orbital, as 1, 2, … or "homo", "homo-1", …; or a formula'
+    )
+    spin: str = option(options.choice(*options.SPINS), "up or down", "down")
+
+
+def _hole(value: Any) -> Hole:
+    if isinstance(value, Hole):
+        return value
+    if not isinstance(value, Mapping):
+        return Hole(orbital=value)
+    given = options.known_keys(value, ("orbital", "spin"), "key")
+    if "orbital" not in given:
+        raise options.expected('an orbital, as in { orbital = "homo", spin = "up" }', value)
+    return Hole(**given)
+
+
 def _ansatz(value: Any) -> Ansatz | type:
     if isinstance(value, Ansatz | Mapping):
         return components.reader("ansatz")(value)
@@ -57,6 +92,9 @@ class Initial:
     )
     state: Result | Path | None = option(
         _saved, "start from the last state of this result, in place of a ground state", None
+    )
+    hole: Hole | None = option(
+        _hole, "remove an electron: an orbital, or a table with orbital and spin", None
     )
     add_electron: AddedElectron | None = option(_added, "a table with spin and orbital", None)
     solve_amplitudes: bool = option(

@@ -8,18 +8,22 @@ import numpy as np
 from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import InputError
+from bivar._base.formula import Function
 from bivar._files.result import Result
 from bivar._input.description import Description
+from bivar._input.initial import Hole
 from bivar._model.ansatz import Adopts, Ansatz, Embeds
 from bivar._model.basis import Basis
 from bivar._model.centred import centred
 from bivar._model.hamiltonian import Hamiltonian, along_axes
 from bivar._model.layout import Layout
-from bivar._model.state import State
+from bivar._model.state import Orbitals, State
+from bivar._observe.monitors import Watch
 from bivar._run import centred as atoms
-from bivar._run import transitions
+from bivar._run import holes, transitions
 from bivar._run.centred import Placed
 from bivar._run.composition import with_spin_species
+from bivar._run.multiplet import multiplet_warning
 from bivar._run.saved import in_length_gauge, require_same_functions
 from bivar._stationary.centred import around_determinant, centred_ground_state
 from bivar._stationary.ground_state import ground_state
@@ -51,6 +55,9 @@ class Preparation:
         initial, target = self.description.initial, self.description.ansatz
         if initial.kick:
             along_axes(self.basis, initial.kick, "initial.kick")
+        if initial.hole:
+            holes.require_possible(initial.hole, self.source, self.source_layout)
+            _ = self._hole_orbital
         if initial.add_electron:
             _ = self._added_orbital
             if not isinstance(self.source, Embeds):
@@ -72,21 +79,39 @@ class Preparation:
 
     @cached_property
     def _added_orbital(self) -> Array:
-        electron, key = self.description.initial.add_electron, "initial.add_electron.orbital"
+        electron = self.description.initial.add_electron
         assert electron is not None
+        return self._sampled(electron.orbital, "initial.add_electron.orbital")
+
+    @cached_property
+    def _hole_orbital(self) -> Array | None:
+        """If it is given as a formula."""
+        hole = self.description.initial.hole
+        if hole is None or not callable(hole.orbital):
+            return None
+        return self._sampled(hole.orbital, "initial.hole.orbital")
+
+    def _sampled(self, function: Function, key: str) -> Array:
         if self.basis.space is None:
             raise InputError(
                 f"{key} cannot be sampled on a {self.description.basis.name} basis. Remove it."
             )
-        orbital = self.basis.space.orbital(electron.orbital, key)
+        orbital = self.basis.space.orbital(function, key)
         if not 1e-100 < np.abs(orbital).max() < 1e100:
             raise InputError(f"{key} is zero, or huge, throughout the basis. Move or rescale it.")
         return orbital
 
-    def state(self, ground: State | None = None) -> State:
-        """The state at t = 0. `ground` is the source's ground state, if that is known."""
+    def state(self, ground: State | None = None, watch: Watch | None = None) -> State:
+        """The state at t = 0. `ground` is the source's ground state, if that is known.
+
+        `watch` keeps the warnings.
+        """
         initial, target = self.description.initial, self.description.ansatz
         placed = self._origin(ground)
+        if self.saved is None and (text := multiplet_warning(self.source, *placed)):
+            (watch or Watch()).warn("spin", 0, text)
+        if initial.hole:
+            placed = self._with_hole(placed, initial.hole)
         if electron := initial.add_electron:
             basis, state = placed.carried(self.basis) if self._is_centred else placed
             spin = options.SPINS.index(electron.spin)
@@ -118,6 +143,20 @@ class Preparation:
         if ground is not None:
             return Placed(basis, ground).in_part()
         return Placed(*centred_ground_state(source, centred(basis), layout))
+
+    def _with_hole(self, placed: Placed, hole: Hole) -> Placed:
+        (basis, state), orbital = placed, self._hole_orbital
+        if orbital is None:
+            orbital = holes.canonical_orbital(hole, basis, state.layout)
+        elif self._is_centred:
+            whole = Orbitals(Layout((1,), (1,)), orbital[None, None] + 0j)
+            orbital = centred(basis).carried(whole, self.basis.innermost).ket[0]
+        state = holes.with_hole(self.source, state, hole, orbital)
+        if self.layout.restricted and not state.layout.restricted:
+            raise InputError(
+                "this hole leaves the spins with separate orbitals. Remove ansatz.restricted."
+            )
+        return Placed(basis, state)
 
     def _converted(self, placed: Placed) -> Placed:
         (basis, state), source = placed, self.source

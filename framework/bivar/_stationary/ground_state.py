@@ -8,7 +8,7 @@ import numpy as np
 
 from bivar._base.arrays import Array
 from bivar._base.errors import CalculationError
-from bivar._model.ansatz import Ansatz
+from bivar._model.ansatz import Ansatz, Diagnoses
 from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.integrals import Evaluation, Integrals
@@ -42,6 +42,15 @@ def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
         amplitudes = ansatz.solve(integrals, guess, tolerance)
         return amplitudes, ansatz.evaluate(integrals, amplitudes)
 
+    def rank(point: Point) -> tuple[bool, float]:
+        """Truncated CI has lower minima that its reference does not dominate. They come last.
+
+        A fragmented condensate, in contrast, is the true ground state, whatever its shortcomings.
+        """
+        state, judged = State(point.orbitals, point.amplitudes), not layout.bosons
+        flawed = judged and isinstance(ansatz, Diagnoses) and bool(ansatz.shortcomings(state))
+        return flawed, search.rounded_energy(point)
+
     resolvents = [resolvent(basis, occupied, index) for index in range(len(layout.sizes))]
     landscape = Landscape(hamiltonian, motion, solve, resolvents)
     # With no virtuals to choose, the stable Hartree-Fock orbitals are the only start.
@@ -52,7 +61,7 @@ def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
         else _first_guesses(hamiltonian, occupied, layout, resolvents)
     )
     points = _relaxed(ansatz, landscape, starts)
-    best = first = min(points, key=search.rounded_energy)
+    best = first = min(points, key=rank)
     if not no_choice:
         best = search.leave_saddles(first)
         several = len({search.rounded_energy(point) for point in [best, *points]}) > 1
@@ -60,7 +69,7 @@ def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
         if cheap and (several or len(set(layout.electrons)) > 1):
             with contextlib.suppress(CalculationError):
                 others = _relaxed(ansatz, landscape, _random_guesses(basis, starts[0], motion), 120)
-                if (lowest := min([best, *others], key=search.rounded_energy)) is not best:
+                if (lowest := min([best, *others], key=rank)) is not best:
                     best = search.leave_saddles(lowest)
     best = search.converge(best, f"the {ansatz.name} ground state")
     return State(best.orbitals, best.amplitudes)

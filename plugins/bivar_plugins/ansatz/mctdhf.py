@@ -21,7 +21,7 @@ from bivar.plugin import (
     hookimpl,
     options,
 )
-from bivar_plugins.ansatz.determinants import brueckner, rotation, sectors, spin
+from bivar_plugins.ansatz.determinants import brueckner, hole, rotation, sectors, spin
 from bivar_plugins.ansatz.determinants.action import act, one_body_density
 from bivar_plugins.ansatz.determinants.core import core_of, require_core_fits
 from bivar_plugins.ansatz.determinants.direct import direct_memory
@@ -137,6 +137,11 @@ class MCTDHF(Ansatz):
 
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
         return self.space(old).embedded(amplitudes, self.space(new)).ravel()
+
+    def with_hole(self, state: State, spin: int, orbital: Array) -> State:
+        weights = hole.hole_weights(state.orbitals, spin, orbital, slice(self.inactive, None))
+        ion = hole.annihilated(self.expansion(state), spin, weights)
+        return State(ion.orbitals, ion.ket.ravel())
 
     def expansion(self, state: State) -> Expansion:
         ket = state.amplitudes.reshape(self.space(state.layout).shape) * np.exp(state.phase)

@@ -21,7 +21,7 @@ from bivar.plugin import (
     lowest_eigenpairs,
     options,
 )
-from bivar_plugins.ansatz.determinants import brueckner, rotation, sectors
+from bivar_plugins.ansatz.determinants import brueckner, hole, rotation, sectors
 from bivar_plugins.ansatz.determinants.core import core_of, require_core_fits
 from bivar_plugins.ansatz.determinants.eigenstates import with_real_leader
 from bivar_plugins.ansatz.determinants.space import active_space, require_affordable
@@ -162,6 +162,17 @@ class RASSCF(Ansatz):
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
         return self.kept(old).embedded(amplitudes, self.kept(new))
 
+    def with_hole(self, state: State, spin: int, orbital: Array) -> State:
+        kept = self.kept(state.layout)
+        if kept.complete:
+            return hole.adopted_with_hole(self, self.expansion(state), spin, orbital, None)
+        orbitals = state.orbitals.unrestricted()
+        mixing = hole.occupied_mixing(orbitals, spin, orbital, self.inactive)
+        orbitals = hole.emptied_orbitals(orbitals, spin, mixing)
+        smaller, ket = hole.truncated_with_hole(kept, state.amplitudes, spin, mixing)
+        ket = smaller.embedded(ket / np.linalg.norm(ket), self.kept(orbitals.layout))
+        return State(orbitals, ket, state.phase)
+
     def expansion(self, state: State) -> Expansion:
         kept = self.kept(state.layout)
         require_affordable(kept.space, "the rasscf state")
@@ -190,6 +201,15 @@ class RASSCF(Ansatz):
         if self.kept(state.layout).complete:  # Then nothing singles out the first determinant.
             return complex(abs(brueckner.natural(self.expansion(state)).ket[0, 0]) ** 2)
         return complex(abs(state.amplitudes[0]) ** 2)
+
+    def shortcomings(self, state: State) -> dict[str, str]:
+        weights = np.abs(state.amplitudes) ** 2
+        if self.kept(state.layout).complete or weights[0] >= 0.9 * weights.max():
+            return {}
+        return {
+            "reference": f"the reference determinant, of weight {weights[0]:.2g}, is not the "
+            "largest, so the ranks are cut around the wrong one. Keep more ranks, or use mctdhf."
+        }
 
 
 @hookimpl

@@ -19,7 +19,7 @@ from bivar.plugin import (
     hookimpl,
 )
 from bivar_plugins.ansatz.cluster.base import DoublesAnsatz
-from bivar_plugins.ansatz.determinants import brueckner, rotation
+from bivar_plugins.ansatz.determinants import brueckner, hole, rotation
 from bivar_plugins.ansatz.determinants.space import active_space
 
 
@@ -57,6 +57,20 @@ class TDHF(Ansatz):
 
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
         return amplitudes
+
+    def with_hole(self, state: State, spin: int, orbital: Array) -> State:
+        orbitals, electrons = state.orbitals, state.layout.electrons
+        if not self.restricted or electrons[spin] > min(electrons):
+            orbitals = orbitals.unrestricted()
+        mixing = hole.occupied_mixing(orbitals, spin, orbital, state.layout.frozen)
+        orbitals = hole.emptied_orbitals(orbitals, spin, mixing)
+        layout = orbitals.layout
+        stacks = [
+            orbitals.stack[:, rows][:, :n]
+            for rows, n in zip(layout.rows, layout.filled, strict=True)
+        ]
+        orbitals = Orbitals.of_sets(attrs.evolve(layout, sizes=layout.filled), stacks)
+        return attrs.evolve(state, orbitals=orbitals)
 
     def expansion(self, state: State) -> Expansion:
         inactive = min(state.layout.electrons)
