@@ -28,7 +28,7 @@ from bivar.plugin import (
     hookimpl,
 )
 from bivar_plugins.ansatz.cluster.family import ClusterAnsatz
-from bivar_plugins.ansatz.determinants import brueckner, excitations, rotation
+from bivar_plugins.ansatz.determinants import brueckner, excitations, hole, rotation
 from bivar_plugins.ansatz.determinants.action import act, one_body_density
 from bivar_plugins.ansatz.determinants.core import core_of
 from bivar_plugins.ansatz.determinants.direct import direct_memory
@@ -117,6 +117,10 @@ class TDECCSD(ClusterAnsatz):
 
     def embed(self, amplitudes: Array, old: Layout, new: Layout) -> Array:
         return _joined(*(_kept(old).embedded(half, _kept(new)) for half in _halves(amplitudes)))
+
+    def with_hole(self, state: State, spin: int, orbital: Array) -> State:
+        occupied = state.layout.electrons[spin]
+        return hole.adopted_with_hole(self, self.expansion(state), spin, orbital, occupied)
 
     def expansion(self, state: State) -> Expansion:
         found, factor = _Wavefunctions(state.layout, state.amplitudes), np.exp(state.phase)

@@ -2,7 +2,7 @@
 
 For an occupied orbital i, c_i eᵀ|φ⟩ = exp(T′) c_i|φ⟩ exactly, where T′ lacks the amplitudes that
 empty i. With T_i = T − T′, the new λ_μ = ⟨Ψ̃|c†_i X_μ c_i|Ψ⟩ / n_i is (λ_μ − ⟨φ̃|Λ T_i X_μ|φ⟩) / n_i.
-The second term needs singles, and is kept for λ₁ from λ₂ and τ₁.
+Of the second term, which vanishes for doubles alone, the part λ₂τ₁ is kept.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bivar.plugin import Array, Layout, State
-from bivar_plugins.ansatz.cluster.packing import Operators, Packing
+from bivar_plugins.ansatz.cluster.operators import Operators
+from bivar_plugins.ansatz.cluster.packing import Packing
 from bivar_plugins.ansatz.determinants.hole import emptied_orbitals, occupied_mixing
 
 
@@ -24,13 +25,8 @@ def _each_block(
             block = change(block, 2 * int(pair) + 1)
         return block
 
-    return Operators(
-        [changed(block, (s,)) for s, block in enumerate(operators.singles)],
-        *(
-            {spins: changed(block, spins) for spins, block in rank.items()}
-            for rank in operators[1:]
-        ),
-    )
+    blocks = operators.blocks().items()
+    return Operators.of_blocks({spins: changed(block, spins) for spins, block in blocks})
 
 
 def _mixed(operators: Operators, spin: int, matrix: Array) -> Operators:
