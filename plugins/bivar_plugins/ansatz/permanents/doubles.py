@@ -68,11 +68,15 @@ class Doubles:
             length = scale * np.linalg.norm(step)
             if length < 1e-3 * tolerance or before / 2 < length < 1e-8:  # Or rounding is reached.
                 source = -self.pairs * basis @ self.relaxing.ravel()
-                return t, (np.linalg.solve(jacobian.T, source) @ basis).reshape(t.shape)
+                lam = (np.linalg.solve(jacobian.T, source) @ basis).reshape(t.shape)
+                # The other roots stand for excited states, and give a mode −1 − n bosons.
+                if np.linalg.eigvals(2 * lam @ t).real.min() < -0.1:
+                    break
+                return t, lam
             t, before = t - (step @ basis).reshape(t.shape) / max(1, length / 0.3), length
         raise CalculationError(
-            "the oatdccd amplitudes did not converge. The bosons may be far from one condensate: "
-            "try mctdhb."
+            "the oatdccd amplitudes did not converge on a ground state. The bosons may be far from "
+            "one condensate: try mctdhb."
         )
 
 
