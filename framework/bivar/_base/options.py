@@ -12,6 +12,7 @@ import numpy as np
 from bivar._base.errors import InputError, unknown
 from bivar._base.formula import Formula, Function
 from bivar._base.text import TextFile
+from bivar._base.units import quantity
 
 __all__ = [
     "choice",
@@ -24,6 +25,7 @@ __all__ = [
     "number",
     "option",
     "positive",
+    "quantity",
     "text",
     "text_file",
     "unknown",
