@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bivar._analysis.figures import plot
-    from bivar._analysis.harmonics import time_frequency
     from bivar._analysis.spectra import spectrum
+    from bivar._analysis.time_frequency import time_frequency
     from bivar._analysis.transient import delay_map
     from bivar._analysis.values import Spectrum, SpectrumMap
     from bivar._base.errors import BivarError, CalculationError, InputError
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bivar._input.initial import Initial
     from bivar._model.fields import Field, Potential, Pulse
     from bivar._model.interaction_scale import InteractionScale
+    from bivar._model.measured_pulse import MeasuredPulse
     from bivar._model.registry import ansatz, basis, propagator
     from bivar._observe.snapshot import Snapshot
     from bivar._run.simulation import Simulation, load, resume
@@ -30,6 +31,7 @@ __all__ = [
     "Initial",
     "InputError",
     "InteractionScale",
+    "MeasuredPulse",
     "Potential",
     "Pulse",
     "Result",
@@ -52,7 +54,7 @@ __all__ = [
 
 _HOMES = {
     "_analysis.figures": ("plot",),
-    "_analysis.harmonics": ("time_frequency",),
+    "_analysis.time_frequency": ("time_frequency",),
     "_analysis.spectra": ("spectrum",),
     "_analysis.transient": ("delay_map",),
     "_analysis.values": ("Spectrum", "SpectrumMap"),
@@ -60,6 +62,7 @@ _HOMES = {
     "_files.result": ("Result", "open_result"),
     "_model.fields": ("Field", "Potential", "Pulse"),
     "_model.interaction_scale": ("InteractionScale",),
+    "_model.measured_pulse": ("MeasuredPulse",),
     "_model.registry": ("ansatz", "basis", "propagator"),
     "_input.initial": ("Initial",),
     "_run.simulation": ("Simulation", "load", "resume"),

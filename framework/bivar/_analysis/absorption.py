@@ -66,18 +66,26 @@ def _strength(step: float, response: Array, window: Window) -> tuple[Array, Arra
     return frequency, 2 / np.pi * frequency * values.imag
 
 
+def _lasting_lines(step: float, response: Array) -> tuple[Array, Array]:
+    """Energies and strengths, from δr = Σ (f / ω) sin ωt. Lines too close to tell apart are one."""
+    rates, amplitudes = pade.find_lines(response)
+    lasting = np.flatnonzero((np.abs(rates.real) * len(response) < 2) & (rates.imag > 0))
+    lasting = lasting[np.argsort(rates[lasting].imag)]
+    energies = rates[lasting].imag / step
+    strengths = -energies * amplitudes[lasting].imag
+    apart = np.diff(energies, prepend=-np.inf) > np.pi / (STRETCH * step * len(response))
+    group, sizes = np.cumsum(apart) - 1, np.abs(strengths) + 1e-300
+    centres = np.bincount(group, sizes * energies) / np.bincount(group, sizes)
+    return centres, np.bincount(group, strengths)
+
+
 def _line_table(step: float, response: Array) -> Array:
-    """Energy, strength and the energy's change, from δr = Σ (f / ω) sin ωt."""
-    (rates, amplitudes), shorter = (
-        pade.find_lines(response[: round(part * len(response))]) for part in (1, _SHORTENED)
-    )
-    energies, others = rates.imag / step, np.append(shorter.rates.imag / step, 0)
-    strengths = -energies * amplitudes.imag
-    lasting = (np.abs(rates.real) * len(response) < 2) & (energies > 0)
-    kept = lasting & (np.abs(strengths) > 1e-4 * np.abs(strengths[lasting]).max(initial=0))
-    changes = np.abs(energies[kept, None] - others).min(axis=1)
-    table = np.column_stack([energies[kept], strengths[kept], changes])
-    return table[np.argsort(table[:, 0])]
+    """At [line]: its energy, its strength, and how far it moves without the run's last fifth."""
+    energies, strengths = _lasting_lines(step, response)
+    others = np.append(_lasting_lines(step, response[: round(_SHORTENED * len(response))])[0], 0)
+    changes = np.abs(energies[:, None] - others).min(axis=1)
+    strong = np.abs(strengths) > 1e-4 * np.abs(strengths).max(initial=0)
+    return np.column_stack([energies, strengths, changes])[strong]
 
 
 def absorption(series: Series, window: Window, *, by_pade: bool) -> Spectrum:

@@ -39,7 +39,7 @@ def _components(result: Result, name: str) -> _Curves:
 def _vector_panel(result: Result, name: str, title: str) -> dict[str, _Curves]:
     curves = _components(result, name)
     if len(curves.lines) > 1:
-        return {title.format("r"): curves}
+        return {title.replace(" along {}", "").format("r"): curves}
     ((axis, values),) = curves.lines.items()
     return {title.format(axis): _Curves(curves.time, {"": values})}
 
@@ -152,7 +152,3 @@ def plot(*results: Result, labels: Sequence[str] | None = None, log: bool = Fals
     for text, label in zip(last.legend(keys, ["run"] * len(keys)).texts, labels, strict=True):
         verbatim(text, label)
     return figure
-
-
-def plot_spectrum(spectrum: Any, axis: str | None = None) -> Figure:
-    return spectrum.plot(axis)

@@ -12,21 +12,19 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bivar._analysis.series import WINDOWS, Series, Window, transform
-from bivar._analysis.values import Spectrum, SpectrumMap, reported
+from bivar._analysis.values import Spectrum
 from bivar._base import options
 from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._base.units import HARTREE_IN_EV, SPEED_OF_LIGHT, in_atomic_units, quantity
-from bivar._files.result import Result, records, require_result
+from bivar._files.result import Result, records
 from bivar._input import components
 from bivar._observe.signal import ehrenfest_obstacle
 
 FORMS = ("dipole", "velocity", "acceleration")
 _DISAGREEMENT = 0.05
-_MOST_TIMES, _GABOR_REACH = 400, 6
 
 
 def _noted(result: Result, key: str) -> Any:
@@ -47,7 +45,7 @@ def _obstacle(result: Result) -> str:
     return ehrenfest_obstacle(ansatz, result.state.layout, finite=not on_grid)
 
 
-def _in_form(series: Series, form: str) -> Array:
+def in_form(series: Series, form: str) -> Array:
     """a(t) at [time, dimension]."""
     if form == "acceleration":
         return series("acceleration")
@@ -65,7 +63,7 @@ def _acceleration(series: Series, form: str | None) -> tuple[str, Array, list[st
         form = "dipole" if obstacle or "acceleration" not in series.recorded else "acceleration"
     elif (form := options.choice(*FORMS)(form)) != "dipole" and form not in series.recorded:
         raise InputError(f"this result has no {form}, which needs a basis that has it. Use dipole.")
-    signal, doubts = _in_form(series, form), []
+    signal, doubts = in_form(series, form), []
     lost = "absorbed_momentum" not in series.recorded and np.ptp(result.norm.real) > 1e-4
     if lost and form != "acceleration":
         doubts.append(
@@ -75,7 +73,7 @@ def _acceleration(series: Series, form: str | None) -> tuple[str, Array, list[st
     if form == "dipole":
         return form, signal, doubts
     taper = WINDOWS["hann"](2 * series.time / series.time[-1] - 1)[:, None]
-    true = _in_form(series, "dipole")
+    true = in_form(series, "dipole")
     size = np.linalg.norm(taper * true)
     gap = np.linalg.norm(taper * (signal - true)) / size if size > 1e-7 else 0.0
     differs = f"It differs from the dipole form by {100 * gap:.3g}%."
@@ -106,7 +104,7 @@ def fundamental_of(result: Result, given: float | str | None) -> float | None:
     return min(map(_frequency, _pulses(result)), default=None)
 
 
-def _carrier(series: Series) -> float | None:
+def carrier(series: Series) -> float | None:
     """The frequency at which the recorded field is strongest."""
     if "field" not in series.recorded:
         return None
@@ -138,7 +136,7 @@ def harmonics(
 
     (frequency, intensity), smooth = power(window), power(WINDOWS["hann"])[1]
     omega = fundamental_of(series.result, fundamental)
-    cutoff = _cutoff(series, omega or _carrier(series), binding)
+    cutoff = _cutoff(series, omega or carrier(series), binding)
     doubts += series.aliasing(frequency, smooth, 1e-4 if series.fine else 1e-8)
     if cutoff and cutoff > series.highest_frequency:
         doubts.append(
@@ -147,45 +145,3 @@ def harmonics(
         )
     kept = series.extent(frequency, smooth, 1e-14)
     return Spectrum("hhg", frequency[kept], intensity[kept], omega, form, cutoff, tuple(doubts))
-
-
-def time_frequency(
-    result: Result,
-    *,
-    width: float | str | None = None,
-    form: str | None = None,
-    fundamental: float | str | None = None,
-    ionisation_potential: float | str | None = None,
-) -> SpectrumMap:
-    """When each harmonic is emitted: |∫ a(t′) exp(−(t′ − t)² / 2σ²) exp(iωt′) dt′|² at [t, ω].
-
-    `width` is σ, by default a third of a radian of the laser. The rest is as for `spectrum`.
-    """
-    require_result(result)
-    series = Series(result)
-    whole = harmonics(series, WINDOWS["hann"], form, fundamental, ionisation_potential)
-    if width is None and not (omega := whole.fundamental or _carrier(series)):
-        raise InputError("this run has no laser to set the window by. Give 'width'.")
-    sigma = 1 / (3 * (omega or 1)) if width is None else quantity("time", options.positive)(width)
-    step, signal = series.time[1], _in_form(series, whole.form or "dipole")
-    if not step <= sigma <= series.time[-1]:
-        raise InputError(f"the window's width must be between {step:.2g} and the run's length.")
-    reach, stride = round(_GABOR_REACH * sigma / step), math.ceil(len(signal) / _MOST_TIMES)
-    stride = min(stride, math.ceil(sigma / step))
-    offsets = step * np.arange(-reach, reach + 1)
-    pieces = sliding_window_view(np.pad(signal, ((reach, reach), (0, 0))), len(offsets), axis=0)
-    values = np.fft.rfft(pieces[::stride] * np.exp(-((offsets / sigma) ** 2) / 2), 3 * len(offsets))
-    frequency = 2 * np.pi * np.fft.rfftfreq(3 * len(offsets), step)
-    heavy = whole.frequency[whole.intensity >= 1e-12 * whole.intensity.max()][-1]
-    kept = frequency <= min(heavy, 2 * (whole.cutoff or heavy)) + 4 / sigma
-    return SpectrumMap(
-        "hhg",
-        frequency[kept],
-        step**2 * np.sum(np.abs(values[..., kept]) ** 2, axis=1),
-        whole.fundamental,
-        whole.form,
-        whole.cutoff,
-        reported(whole.warnings),
-        axis="time",
-        coordinate=series.time[::stride],
-    )

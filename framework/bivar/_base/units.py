@@ -29,7 +29,7 @@ UNITS: dict[str, dict[str, float]] = {
         "v/nm": _VOLT_PER_METRE * 1e9,
         "v/angstrom": _VOLT_PER_METRE * 1e10,
         "kv/cm": _VOLT_PER_METRE * 1e5,
-        "mv/cm": _VOLT_PER_METRE * 1e8,  # Mega: no laser is measured in millivolts.
+        "mv/cm": _VOLT_PER_METRE * 1e8,
         "mv/m": _VOLT_PER_METRE * 1e6,
         "gv/m": _VOLT_PER_METRE * 1e9,
         "gv/cm": _VOLT_PER_METRE * 1e11,
@@ -40,19 +40,28 @@ UNITS: dict[str, dict[str, float]] = {
 _SPELLINGS = str.maketrans(
     {"²": "2", "µ": "u", "μ": "u", "°": "deg", "å": "angstrom"} | dict.fromkeys("^* .", "")
 )
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\d\s.,].*)", re.ASCII)
+_QUANTITY = re.compile(
+    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\d\s.,].*)", re.ASCII | re.I
+)
+
+
+def unit_name(text: str) -> str:
+    """A unit as the tables spell it. Case matters only where it tells milli from mega."""
+    text = re.sub(r"\bmV", "milliV", plain(text).replace("\u212b", "å"))
+    text = re.sub(r"(?<=V)[ .·]?(\w+?)(?:\^?-1|⁻¹)$", r"/\1", text.strip())
+    return text.lower().translate(_SPELLINGS)
 
 
 def in_atomic_units(text: str, dimension: str) -> float:
     """The value of a number followed by a unit of the given dimension."""
     units = UNITS[dimension] | {"au": 1}
-    found = _QUANTITY.fullmatch(plain(text).lower())
+    found = _QUANTITY.fullmatch(plain(text))
     if not found:
         raise InputError(
             f"expected a number without quotes, or one with a unit ({', '.join(units)}), "
             f"got {text!r}."
         )
-    unit = found[2].translate(_SPELLINGS)
+    unit = unit_name(found[2])
     if unit not in units:
         raise unknown(f"unit of {dimension}", found[2].strip(), units)
     return float(found[1]) * units[unit]

@@ -16,6 +16,7 @@ from bivar._base.options import option, positive
 from bivar._base.units import quantity
 from bivar._model.electric_field import ElectricField, exactly_one, within
 from bivar._model.interaction_scale import InteractionScale
+from bivar._model.measured_pulse import MeasuredPulse
 from bivar._model.pulse import Pulse
 
 __all__ = ["Drive", "ElectricField", "Field", "Potential", "Pulse", "is_on", "read_drives"]
@@ -99,7 +100,7 @@ class Potential:
 
 
 Drive = ElectricField | Potential | InteractionScale
-_KINDS = (Field, Pulse, Potential, InteractionScale)
+_KINDS = (Field, Pulse, Potential, InteractionScale, MeasuredPulse)
 
 
 def is_on(drive: Drive, time: float) -> bool:
@@ -134,7 +135,8 @@ def _drive(table: Any, folder: Path) -> Drive:
         )
     if isinstance(given.get("table"), str):
         given["table"] = folder / given["table"]
-    best = max(_KINDS, key=lambda cls: len(given.keys() & options.option_fields(cls)))
+    kinds = (MeasuredPulse,) if "table" in given else _KINDS
+    best = max(kinds, key=lambda cls: len(given.keys() & options.option_fields(cls)))
     if stray := sorted(given.keys() - options.option_fields(best)):
         raise InputError(
             f"field.{stray[0]} does not go with the keys of a {best.__name__.lower()} "

@@ -1,0 +1,47 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.colors import LogNorm
+
+import bivar
+from systems import grid, simulation, small_input
+
+STEP = {"propagator": {"name": "splitting", "dt": 0.1}, "t_final": 0.3}
+
+
+def panels(figure):
+    figure.savefig(io.BytesIO(), dpi=20)
+    return {axes.get_title(): axes for axes in figure.get_axes()}
+
+
+def test_a_round_dot_is_round_and_an_ellipse_has_two_components():
+    basis = bivar.basis(
+        "fft-grid", box=[[-6, 6], [-4, 4]], points=16, potential="r**2", interaction=0
+    )
+    pulse = {"frequency": 9, "amplitude": 1, "cycles": 2, "polarization": [1, 0], "ellipticity": 1}
+    result = simulation("tdhf", (1, 0), basis=basis, fields=[pulse], **STEP).run()
+    found = panels(bivar.plot(result, log=True))
+    density = found["Density at t = 0.3: tdhf"]
+    origin, corner = density.transData.transform([(0, 0), (1, 1)])
+    assert np.ptp(corner - origin) == pytest.approx(0, abs=1e-6)
+    assert isinstance(density.collections[0].norm, LogNorm)
+    assert [text.get_text() for text in found["Field (a.u.)"].get_legend().texts] == ["x", "y"]
+
+
+def test_the_title_says_which_ionisation_is_meant():
+    run = simulation("tdhf", (1, 1), basis=grid(absorber="0.01 * x**2"), **STEP)
+    counted = run.replace(ionisation_radius=2, observables=["charge_probabilities"])
+    found = panels(bivar.plot(run.run(), counted.run()))
+    assert {"Electrons absorbed", "Electrons beyond 2 bohr or absorbed"} < found.keys()
+    assert len(found["Charge probabilities"].lines) == 2
+
+
+def test_names_and_labels_stay_text(command, tmp_path):
+    names = ["_first.h5", "a$^$b.h5"]
+    result = bivar.load(small_input(tmp_path), {"ansatz.name": "tdhf", "run.t_final": 0.1}).run()
+    for name in names:
+        result.save(name)
+    assert command("plot", *names, "--log")[0] == 0
+    legend = panels(bivar.plot(result, result, labels=names))["Final natural occupations"].legend_
+    assert [text.get_text() for text in legend.texts] == names

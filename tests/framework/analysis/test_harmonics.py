@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from levels import as_released, levels
+from numpy.testing import assert_allclose
+
+import bivar
+from bivar._model import registry
+from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.one_body_density import one_body_density
+from systems import grid, molecule, simulation
+
+FORMS = ("dipole", "velocity", "acceleration")
+PULSE = {"frequency": 2, "amplitude": 0.3, "duration": 3, "envelope_of": "vector_potential"}
+SHORT = {"propagator": {"name": "rk4", "dt": 0.025}, "t_final": 3, "every": 1.5}
+WELL = grid("0.5 * x**2 - exp(-x**2)", 6, 32)
+NOT_VARIATIONAL = ("hn-tdcc", "tdccd", "tdccsd", "tdccsdt", "tdeccsd")
+
+
+def gaps(result):
+    """How far the velocity and acceleration forms are from the dipole form, and all warnings."""
+    dipole, *others = spectra = [bivar.spectrum(result, "hhg", form=form) for form in FORMS]
+    true = dipole.intensity
+    found = [np.interp(dipole.frequency, each.frequency, each.intensity) for each in others]
+    return [np.abs(f - true).max() / true.max() for f in found], [s.warnings for s in spectra]
+
+
+def check(result, obstacle):
+    differences, (dipole, *others) = gaps(result)
+    assert not dipole
+    for each in (result, as_released(result))[: 1 + (len(result.time) > 8)]:
+        assert bivar.spectrum(each, "hhg").form == ("dipole" if obstacle else "acceleration")
+    if obstacle:
+        assert max(differences) > 3e-3
+        assert all(f"not valid {obstacle}" in warnings[0] for warnings in others)
+    else:
+        assert max(differences) < 3e-4
+        assert not any(others)
+
+
+@pytest.mark.parametrize("name", registry.installed("ansatz"))
+def test_forms_agree_or_warn_for_every_ansatz(name):
+    system = {"bosons": 3, "electrons": None} if name == "mctdhb" else {"electrons": (2, 1)}
+    run = simulation(name, orbitals=3, basis=WELL, fields=[PULSE], **system, **SHORT)
+    check(result := run.run(), "with orbitals that are not" if name in NOT_VARIATIONAL else "")
+    state, hamiltonian = result.state, Hamiltonian(run.basis)
+    whole = run.ansatz.evaluate(hamiltonian.integrals(0, state.orbitals), state.amplitudes)
+    assert_allclose(one_body_density(run.ansatz, hamiltonian, 0, state), whole.one_body, atol=1e-12)
+
+
+@pytest.mark.parametrize("gauge", ["length", "velocity"])
+def test_frozen_orbitals_have_only_the_dipole_form(gauge):
+    ansatz, fields = {"name": "tdhf", "frozen": 1}, [PULSE | {"gauge": gauge}]
+    run = simulation(ansatz, basis=WELL, fields=fields, **SHORT | {"every": 0.1})
+    check(run.run(), "with frozen orbitals")
+
+
+def test_gaussians_have_only_the_dipole_form():
+    pytest.importorskip("pyscf")
+    fields = [PULSE | {"polarization": [0, 0, 1]}]
+    basis = molecule("H 0 0 0; H 0 0 1.4")
+    run = bivar.Simulation(basis=basis, ansatz="tdhf", fields=fields, **SHORT | {"every": 0.1})
+    check(result := run.run(), "in a finite basis")
+    # The second difference of the samples, as an independent route to the default spectrum.
+    time, change = result.time[1:-1], np.diff(result.position[:, 2].real, 2) / 0.1**2
+    expected = abs(0.1 * np.sum(change * np.sin(np.pi * time / 3) ** 2 * np.exp(2j * time))) ** 2
+    found = bivar.spectrum(result, "hhg", fundamental=2)
+    assert np.interp(1, found.harmonic_order, found.intensity) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_basis_without_a_force_refuses_that_form():
+    result = levels(fields=[PULSE], t_final=5).run()
+    assert bivar.spectrum(result, "hhg").form == "dipole"
+    with pytest.raises(bivar.InputError, match="no acceleration"):
+        bivar.spectrum(result, "hhg", form="acceleration")
+
+
+def ionised(box, frozen=0, gauge="length"):
+    absorber = {"absorber": "0.02 * max(r - 11, 0)**2"} if box < 30 else {}
+    basis = grid("-4 / sqrt(x**2 + 1)", box, 4 * box, **absorber)
+    pulse = PULSE | {"frequency": 0.8, "amplitude": 0.1, "duration": 16, "gauge": gauge}
+    propagator = {"name": "etdrk4", "dt": 0.1}
+    ansatz = {"name": "tdhf", "frozen": frozen}
+    return simulation(ansatz, basis=basis, fields=[pulse], propagator=propagator, t_final=40).run()
+
+
+@pytest.mark.parametrize("gauge", ["length", "velocity"])
+def test_forms_agree_though_an_absorber_takes_electrons(gauge):
+    result = ionised(24, gauge=gauge)
+    assert result.ionisation[-1].real > 0.01
+    assert max(gaps(result)[0]) < 1e-3
+    assert "absorbed" in bivar.spectrum(as_released(result), "hhg", form="dipole").warnings[0]
+
+
+def test_a_frozen_core_with_an_absorber_radiates_as_in_a_large_box():
+    small, large = (bivar.spectrum(ionised(box, frozen=1), "hhg") for box in (24, 72))
+    assert (small.form, small.warnings) == ("dipole", ())
+    expected = np.interp(small.frequency, large.frequency, large.intensity)
+    assert_allclose(small.intensity, expected, atol=5e-3 * expected.max())
+
+
+def test_a_coarse_grid_shows_as_forms_that_disagree():
+    coarse = simulation("tdhf", basis=grid("0.5 * x**2", 6, 10), fields=[PULSE], **SHORT)
+    assert "not converged" in bivar.spectrum(coarse.run(), "hhg").warnings[0]
+
+
+def test_the_cutoff_and_the_time_of_emission():
+    """An oscillator that is driven far below its frequency radiates ω² E(t) / (ω₀² − ω²)."""
+    basis = grid("8 * x**2 - 2.5", 3, 24, interaction=0)
+    pulse = {"frequency": 1, "amplitude": 0.4, "duration": 10, "envelope": "gaussian"}
+    run = simulation("tdhf", (1, 0), basis=basis, fields=[pulse], t_final=60)
+    result = run.replace(propagator={"name": "splitting", "dt": 0.05}).run()
+    assert bivar.spectrum(result, "hhg").cutoff == pytest.approx(0.5 + 3.17 * 0.04, rel=1e-3)
+    found = bivar.time_frequency(result, width=3, ionisation_potential="27.211386 eV")
+    assert found.cutoff == pytest.approx(1 + 3.17 * 0.04, rel=1e-3)
+    when, which = np.unravel_index(found.intensity.argmax(), found.intensity.shape)
+    assert (found.coordinate[when], found.frequency[which]) == pytest.approx((30, 1), abs=0.15)
+    width = (1 / 9 + 2 * np.log(4) / 100) ** -0.5
+    assert found.intensity.max() == pytest.approx(np.pi / 2 * (width * 0.4 / 15) ** 2, rel=0.1)
+    assert found.plot().axes[0].get_legend().texts[0].get_text() == "Ip + 3.17 Up"
+
+
+@pytest.mark.parametrize("propagator", ["rk4", "adaptive"])
+def test_the_signal_resumes_exactly(tmp_path, propagator):
+    run = levels(fields=[PULSE], propagator={"name": propagator, "dt": 0.03}, every=0.7, t_final=7)
+    run.replace(t_final=2.1).run(tmp_path / "run.h5")
+    resumed, whole = bivar.resume(tmp_path / "run.h5", run), run.run()
+    for name, values in whole.fine_samples.items():
+        assert np.array_equal(resumed.fine_samples[name], values)
+    assert len(whole.fine_samples["time"]) > len(whole.time)
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ([{"wavelength": "800 nm", "intensity": "1e14 W/cm2", "duration": "5 fs"}], "of 0.144"),
+        ([{"frequency": 0.1, "amplitude": 1, "cycles": 3}], None),
+        ([{"frequency": 0.1, "amplitude": 1, "cycles": 1.5, "envelope_of": "vector_potential"}], None),
+        ([{"strength": "exp(-(t - 99)**2 / 400) * cos(0.1 * (t - 99))"}], "net area"),
+        ([{"strength": "sin(t)"}, {"strength": 0.1, "until": 5}], None),
+        ([{"strength": f"{a} * cos(t)", "until": 8} for a in (1, -1)], None),
+        ([{"vector_potential": "sin(t / 9)", "until": 40}], "net area"),
+        ([{"vector_potential": "cos(t / 9) * step(t - 20)"}], "jumps at t = 20"),
+    ],
+)  # fmt: skip
+def test_fields_that_light_cannot_have_are_warned_of(fields, expected):
+    warnings = levels(fields=fields, t_final=220).run(callbacks=lambda now: True).warnings
+    assert [expected in text for text in warnings] == ([True] if expected else [])
