@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from levels import ENERGIES, STRENGTHS, area, as_released, levels
 from numpy.testing import assert_allclose
 from scipy.signal import find_peaks
 
 import bivar
 from bivar._analysis import pade
+from levels import ENERGIES, STRENGTHS, area, as_released, levels
 from systems import grid, simulation
 
 KICK = {"kick": 1e-3}

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from levels import as_released, levels
 from numpy.testing import assert_allclose
 
 import bivar
 from bivar._model import registry
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.one_body_density import one_body_density
+from levels import as_released, levels
 from systems import grid, molecule, simulation
 
 FORMS = ("dipole", "velocity", "acceleration")
