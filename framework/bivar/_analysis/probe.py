@@ -12,7 +12,7 @@ from bivar._base.errors import InputError
 from bivar._files.result import Result, records
 from bivar._input.stored import restored
 from bivar._model.fields import read_drives
-from bivar._run.launcher import first_difference
+from bivar._run.resuming import first_difference
 
 _ELECTRIC = "gauge"
 """The key that only the tables of electric fields have."""
