@@ -16,6 +16,7 @@ from bivar.plugin import (
 )
 from bivar_plugins.ansatz.cluster.blocks import Block
 from bivar_plugins.ansatz.cluster.expectation import Derivatives, Expectation
+from bivar_plugins.ansatz.cluster.products import product, symmetric_product
 from bivar_plugins.ansatz.cluster.sweep import Node, Sweep
 
 
@@ -31,16 +32,6 @@ def _pair_places(v: int, o: int, w: int, n: int, alike: bool) -> list[Array]:
 @functools.cache
 def _off_diagonal(size: int) -> Array:
     return np.not_equal(*np.triu_indices(size))
-
-
-def _symmetric_product(left: Array, right: Array) -> Array:
-    """`left @ right` where that is known to be symmetric: only one triangle is multiplied."""
-    result, height = np.empty((len(left),) * 2, complex), max(128, len(left) // 8)
-    for start in range(0, len(left), height):
-        rows = slice(start, start + height)
-        np.matmul(left[rows], right[:, start:], out=result[rows, start:])
-        result[rows, :start] = result[:start, rows].T
-    return result
 
 
 class _Blocks:
@@ -126,18 +117,18 @@ class _Blocks:
             return self.sweep.zero
         shape, size = t.value.shape, math.prod(t.value.shape[:2])
         matrix, (to_t, to_v, to_g) = t.value.reshape(size, size), (x.variable for x in (t, v, g))
-        loop = matrix @ g.value.reshape(size, size)
+        loop = product(matrix, g.value.reshape(size, size))
         loop *= 0.5
         dressed = np.add(v.value, loop.reshape(shape), order="C").reshape(size, size)
-        value = matrix @ dressed.T
+        value = product(matrix, dressed.T)
         dressed += loop
 
         def back(change: Array) -> None:
             lam = change.reshape(size, size)
-            to_t.add((lam @ dressed).reshape(shape))
-            pulled = lam @ matrix
+            to_t.add(product(lam, dressed).reshape(shape))
+            pulled = product(lam, matrix)
             to_v.add(pulled.reshape(shape))
-            closed = _symmetric_product(matrix, pulled)
+            closed = symmetric_product(matrix, pulled)
             closed *= 0.5
             to_g.add(closed.reshape(shape))
 
