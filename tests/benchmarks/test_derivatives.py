@@ -46,7 +46,7 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
         other.extend([best_time(theirs, 2)] if theirs else [])
 
     with threads(1):
-        benchmark.pedantic(alternate, description=unit.sample, rounds=20)
+        benchmark.pedantic(alternate, setup=unit.sample, rounds=20)
     cost = min(own) / unit.seconds
     peers = {"recorded": recorded} | ({"measured": min(other) / unit.seconds} if other else {})
     report(G=cost, **{f"times_{kind}_peer": value / cost for kind, value in peers.items()})
@@ -59,7 +59,7 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
 def test_grid(benchmark, report, unit, case, most, megabytes):
     with threads(1):
         benchmark.pedantic(
-            derivative(CASES[case]())[0], description=unit.sample, rounds=20, warmup_rounds=1
+            derivative(CASES[case]())[0], setup=unit.sample, rounds=20, warmup_rounds=1
         )
     cost, memory = (
         benchmark.stats["min"] / unit.seconds,
@@ -86,7 +86,7 @@ def test_direct_ci(benchmark, report, unit):
         fci.direct_spin1.make_rdm12(vector, 12, (6, 6))
 
     with threads(1), lib.with_omp_threads(1):
-        benchmark.pedantic(own, description=unit.sample, rounds=4)
+        benchmark.pedantic(own, setup=unit.sample, rounds=4)
         ratio = benchmark.stats["min"] / best_time(peer, 4)
     memory = peak_megabytes(sys.executable, workloads.__file__, "mctdhf-12")
     report(G=benchmark.stats["min"] / unit.seconds, times_pyscf_time=ratio, MB=memory)

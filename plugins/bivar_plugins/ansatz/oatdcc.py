@@ -18,7 +18,7 @@ from bivar.plugin import (
     options,
 )
 from bivar_plugins.ansatz.cluster.family import OrbitalAdaptive
-from bivar_plugins.ansatz.determinants import brueckner, excitations, rotation
+from bivar_plugins.ansatz.determinants import brueckner, excitations, hole, rotation
 from bivar_plugins.ansatz.determinants.action import act
 from bivar_plugins.ansatz.determinants.core import core_of
 from bivar_plugins.ansatz.determinants.direct import direct_memory, one_body_action
@@ -127,6 +127,10 @@ class OATDCC(OrbitalAdaptive):
         state, larger = self._wavefunctions(old, amplitudes), active_space(new, self.inactive)
         halves = [state.space.embedded(half, larger) for half in state.spread(amplitudes)]
         return np.concatenate([half[self._kept(new)] for half in halves])
+
+    def with_hole(self, state: State, spin: int, orbital: Array) -> State:
+        occupied = state.layout.electrons[spin]
+        return hole.adopted_with_hole(self, self.expansion(state), spin, orbital, occupied)
 
     def expansion(self, state: State) -> Expansion:
         found, factor = self._wavefunctions(state.layout, state.amplitudes), np.exp(state.phase)

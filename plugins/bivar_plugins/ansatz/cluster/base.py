@@ -18,7 +18,7 @@ from bivar.plugin import (
     Orbitals,
     State,
 )
-from bivar_plugins.ansatz.cluster import conversion
+from bivar_plugins.ansatz.cluster import conversion, hole
 from bivar_plugins.ansatz.cluster.algebra import Part
 from bivar_plugins.ansatz.cluster.blocked import blocked_derivatives
 from bivar_plugins.ansatz.cluster.expectation import Derivatives, Expectation
@@ -115,6 +115,9 @@ class DoublesAnsatz(ClusterAnsatz):
         return self.packing(new).pack(
             *(conversion.padded(half, old, new, self.ranks) for half in halves)
         )
+
+    def with_hole(self, state: State, spin: int, orbital: Array) -> State:
+        return hole.with_hole(self.packing, self.inactive, state, spin, orbital)
 
     def expansion(self, state: State) -> Expansion:
         return conversion.expanded(
