@@ -166,7 +166,7 @@ class Basis(ABC):
 
     def memory(self, layout: Layout) -> float:
         """The bytes needed to evaluate mean fields once."""
-        return 64.0 * layout.pair_count * self.size
+        return 64.0 * layout.pair_count * self.size + 48.0 * layout.pair_count**2
 
     def report(self) -> dict[str, float | int | str]:
         """Facts about the basis, for the log and the result file."""

@@ -17,6 +17,7 @@ from bivar.plugin import (
     MeanFields,
     Operator,
     Orbitals,
+    Surface,
     evaluate,
     options,
 )
@@ -229,6 +230,13 @@ class Atom(Basis):
     def inside(self, radius: float) -> Operator:
         step, fold = self.functions.grid.inside(radius), self.functions.fold
         return lambda orbitals: bands.radial_product(step, fold(orbitals)).reshape(orbitals.shape)
+
+    def surface(
+        self, radius: float, momentum: float, degree: int | None, layout: Layout
+    ) -> Surface:
+        from bivar_plugins.basis.spherical.surface import atom_surface
+
+        return atom_surface(self.functions, self.absorbing_potential, radius, degree)
 
     def shortcomings(self, orbitals: Orbitals, gamma: Array) -> Mapping[str, str]:
         driven, absorbing = bool(self.pushed.any()), self.absorber is not None

@@ -43,7 +43,7 @@ class Coulomb:
             directions, moments = directions * (2 * lmax + highest + 1), moments**2
         pairs = layout.pair_count if layout.particles > 1 else 0
         entries = (pairs + 2 * sum(layout.sizes) + 8) * directions + (2 * pairs + 12) * moments
-        return 16.0 * self.functions.grid.size * entries
+        return 16.0 * self.functions.grid.size * entries + 48.0 * layout.pair_count**2
 
 
 class _OneLabelEach(MeanFields):

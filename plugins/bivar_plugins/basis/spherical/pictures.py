@@ -25,7 +25,7 @@ def radial_view(functions: Functions) -> DensityView:
     def of(orbitals: Orbitals, gamma: Array) -> Array:
         return _by_point_and_channel(functions, orbitals, gamma).sum(1) / functions.grid.weights
 
-    return DensityView({"r": functions.grid.points}, of)
+    return DensityView({"radius": functions.grid.points}, of)
 
 
 def plane_view(functions: Functions, axes: tuple[int, int]) -> DensityView:
@@ -58,7 +58,7 @@ def plane_view(functions: Functions, axes: tuple[int, int]) -> DensityView:
         density = np.sum(bras.conj() * ((gamma * orbitals.layout.same_label) @ kets), axis=0)
         return density.reshape(len(line), -1)
 
-    return DensityView({"xyz"[axis]: line for axis in axes}, of)
+    return DensityView({f"plane_{'xyz'[axis]}": line for axis in axes}, of)
 
 
 def shortcomings(

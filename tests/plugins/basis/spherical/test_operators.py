@@ -207,7 +207,7 @@ def test_the_pictures_of_a_2p_density():
     basis = atom(lmax=1, radius=40)
     orbitals = Orbitals(Layout((1,), (1,)), sampled(basis, "z * exp(-r / 2)")[None, None])
     radial, plane = basis.views().values()
-    r, x, z = radial.axes["r"], plane.axes["x"][:, None], plane.axes["z"]
+    r, x, z = radial.axes["radius"], plane.axes["plane_x"][:, None], plane.axes["plane_z"]
     assert np.allclose(radial.of(orbitals, np.eye(1)), r**4 * np.exp(-r) / 24, atol=1e-10)
     exact = z**2 * np.exp(-np.hypot(x, z)) / (32 * np.pi)
     assert np.allclose(plane.of(orbitals, np.eye(1)), exact, atol=1e-10)
