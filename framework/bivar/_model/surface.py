@@ -30,7 +30,7 @@ class Surface(Protocol):
         """φ and ∂φ/∂r at [2, side, row, point], for coefficients at [side, row, function]."""
 
     def waves(self, momenta: Array) -> Callable[[Array], Array]:
-        """f at [2, side, row, point] ↦ ∮ (χ* f₀ + ∂χ*/∂r f₁) dS at [side, row, point, momentum].
+        """f at [2, side, row, point] ↦ ∮ (χ* f₀ + ∂χ*/∂r f₁) dS at [side, row, momentum, point].
 
         χ is the plane wave exp(i k n·r) / (2π)^(d/2), for each k of `momenta`.
         """

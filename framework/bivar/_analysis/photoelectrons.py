@@ -1,0 +1,63 @@
+"""A result's photoelectrons: their energies, and their momenta in one plane."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bivar._base.arrays import Array
+from bivar._base.errors import InputError
+from bivar._files.result import Result
+
+
+class Photoelectrons(NamedTuple):
+    """Real parts, summed over spins."""
+
+    energy: Array
+    density: Array
+    """dP/dE per hartree, over all directions."""
+    angle: Array
+    """In radians over the whole circle, from the plane's first axis towards its second."""
+    plane: tuple[str, ...]
+    dimensions: int
+    momentum_density: Array
+    """The electrons per volume of momentum at [energy, angle], where k = √(2E)."""
+
+
+def _plane(result: Result) -> tuple[str, str]:
+    """The plane that holds most of the field, by default z and x."""
+    fields = result.fine_samples.get("field", result.get("field", np.zeros((1, 3))))
+    weakest = int(np.argmin(np.abs(fields).max(axis=0) + np.array([1e-12, 0, 2e-12])))
+    return (("z", "y"), ("z", "x"), ("x", "y"))[weakest]
+
+
+def _cut(values: Array, axes: Mapping[str, Array], plane: tuple[str, str]) -> tuple[Array, Array]:
+    """The angles in the plane, and the values there, from those at [momentum, θ] or [..., θ, φ]."""
+    polar = axes["polar_angle"]
+    if plane == ("x", "y"):
+        return axes["azimuth"], values[:, len(polar) // 2]
+    near = far = values
+    if "azimuth" in axes:
+        quarter = len(axes["azimuth"]) // 4
+        first = quarter * (plane[1] == "y")
+        near, far = values[..., first], values[..., first + 2 * quarter]
+    return np.concatenate([polar, 2 * np.pi - polar[::-1]]), np.hstack([near, far[:, ::-1]])
+
+
+def photoelectrons(result: Result) -> Photoelectrons:
+    """The spectra at the last checkpoint, or an InputError if the run did not record them."""
+    if "photoelectron_spectrum" not in result.final_arrays:
+        raise InputError(
+            "this run did not record photoelectrons. Run it again with, for example, "
+            "photoelectrons = { radius = 50, energy = 1.5 } under [run]."
+        )
+    spectrum = result.final_arrays["photoelectron_spectrum"]
+    momenta = result.final_arrays["photoelectron_momenta"]
+    energy, density, values = spectrum.axes["energy"], spectrum.values.real, momenta.values.real
+    if "polar_angle" not in momenta.axes:
+        angle = momenta.axes["azimuth"]
+        axes = ("x",) if len(angle) == 2 else ("x", "y")
+        return Photoelectrons(energy, density, angle, axes, len(axes), values)
+    plane = _plane(result) if "azimuth" in momenta.axes else ("z", "x")
+    angle, values = _cut(values, momenta.axes, plane)
+    return Photoelectrons(energy, density, angle, plane, 3, values)

@@ -1,0 +1,55 @@
+"""Orbitals of the spherical basis on a sphere around the nucleus."""
+
+import numpy as np
+
+from bivar.plugin import Array, InputError
+from bivar_plugins.basis.sphere import Meridian, Points, Sphere, WholeSphere
+from bivar_plugins.basis.spherical.functions import Functions
+from bivar_plugins.basis.spherical.harmonics import legendre_table
+
+_LEAST_DEGREE_WITH_LABELS, _LEAST_DEGREE = 24, 10
+"""Angles enough for a picture."""
+
+
+def _radial_weights(functions: Functions, radius: float) -> Array:
+    """From coefficients to u/r and its slope, at [2, point].
+
+    The slope of u jumps a little between elements, so it is the mean of both sides.
+    """
+    sides = radius * np.array([1 - 1e-12, 1 + 1e-12])
+    u, slope = (functions.grid.interpolation(sides, n).toarray().mean(axis=0) for n in range(2))
+    return np.array([u, slope - u / radius]) / radius
+
+
+def atom_surface(
+    functions: Functions, absorber: Array | None, radius: float, degree: int | None
+) -> Sphere:
+    """The `Surface` for these functions. `absorber` is W on the radial points."""
+    lmax, labels = functions.lmax, functions.labels
+    if radius >= functions.grid.ends[-1]:
+        raise InputError(
+            f"a sphere of radius {radius:g} does not fit into the box. Make the radius smaller, or "
+            "basis.radius larger."
+        )
+    if degree is not None and degree <= lmax:
+        raise InputError(f"lmax = {lmax} needs at least {lmax + 2} angles. Raise them.")
+    points: Points
+    if labels:
+        points = Meridian(degree or max(lmax + 1, _LEAST_DEGREE_WITH_LABELS), labels)
+        tables = [legendre_table(lmax, m, points.cosines) for m in labels]
+        harmonics = np.array(tables, complex) / np.sqrt(2 * np.pi)
+    else:
+        points = WholeSphere(degree or max(lmax + 1, _LEAST_DEGREE))
+        x, y, z = points.directions.T
+        harmonics = functions.all_channels.at(z, np.arctan2(y, x))
+    weights = _radial_weights(functions, radius)
+    first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
+    near = slice(first, last + 1)
+
+    def values(orbitals: Array) -> Array:
+        channels = weights[:, near] @ functions.fold(orbitals)[:, near]
+        found = channels.reshape(*orbitals.shape[:-1], 2, -1) @ harmonics
+        return np.moveaxis(found, -2, 0)
+
+    within = functions.grid.points <= radius
+    return Sphere(radius, points, values, 0.0 if absorber is None else float(absorber[within].max()))

@@ -1,0 +1,183 @@
+"""Photoelectron spectra: the options, the results, and the signs that they are incomplete."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+import attrs
+import numpy as np
+import psutil
+
+from bivar.plugin import (
+    Array,
+    Carried,
+    Conditions,
+    FockDriven,
+    InputError,
+    Meter,
+    Observable,
+    Snapshot,
+    Surfaces,
+    Variational,
+    options,
+)
+from bivar_plugins.observable.ionisation import inside
+from bivar_plugins.observable.simple import meaningless
+from bivar_plugins.observable.surface_flux import SurfaceFlux
+
+_LONGEST_FIELD = 1e5
+"""A field that lasts longer counts as endless."""
+_USUAL_DURATION, _FEWEST_POINTS, _MOST_POINTS = 200.0, 300, 4000
+_TOLERATED, _NEGLIGIBLE = 0.05, 1e-12
+"""A share of the photoelectrons, and a number of them."""
+
+
+@attrs.frozen(kw_only=True)
+class Photoelectrons(Observable):
+    """Spectra of the electrons that cross a sphere. The dataset counts those that have."""
+
+    name = "photoelectrons"
+
+    radius: float = options.option(options.positive, "the radius of the sphere, inside any absorber")
+    energy: float = options.option(
+        options.quantity("energy", options.positive), "the highest energy wanted"
+    )
+    points: int | None = options.option(
+        options.whole(8), "the number of energies; default: enough for the fields' duration", None
+    )
+    angles: int | None = options.option(
+        options.whole(2, 1000), "directions in half a circle; default: enough for the basis", None
+    )
+
+    def meter(self, conditions: Conditions) -> Meter:
+        basis, layout = conditions.basis.innermost, conditions.layout
+        if not isinstance(basis, Surfaces):
+            raise meaningless(self.name, "this basis", "Use fft-grid or spherical.")
+        if not isinstance(conditions.ansatz.motion(layout), Variational | FockDriven):
+            whose = f"{conditions.ansatz.name}, whose orbitals cannot follow electrons that leave"
+            raise meaningless(self.name, whose, "Use adaptive orbitals, as oatdccd has.")
+        highest, (first, last) = math.sqrt(2 * self.energy), conditions.field_span
+        duration = last - max(first, 0) if 0 < last < _LONGEST_FIELD else 0
+        potential = _vanishing_at(last if duration else 0, conditions.total_vector_potential)
+        times = np.linspace(last - duration, last, 200) if duration else [0.0]
+        quiver = max(float(np.linalg.norm(potential(time))) for time in times)
+        self._require_resolved(conditions, highest)
+        try:
+            degree = self.angles - 1 if self.angles else None
+            surface = basis.surface(self.radius, highest + quiver, degree, layout)
+        except InputError as error:
+            raise InputError(f"run.{self.name}: {error}") from None
+        # A pulse of duration τ makes no peak narrower than 2π/τ. That gets ten points or more.
+        needed = math.ceil(3.2 * self.energy * (duration or _USUAL_DURATION))
+        count = self.points or min(max(needed, _FEWEST_POINTS), _MOST_POINTS)
+        self._require_memory(sum(layout.sizes) * count * len(surface.weights))
+        flux = SurfaceFlux(surface, self.radius, highest, count, potential)
+        return _Detector(flux, conditions, last if duration or not last else math.inf)
+
+    def _require_resolved(self, conditions: Conditions, momentum: float) -> None:
+        mesh = conditions.basis.mesh
+        steps = [np.diff(axis).max() for axis in mesh.axes.values()] if mesh else []
+        if steps and momentum > (limit := 0.8 * np.pi / max(steps)):
+            raise InputError(
+                f"run.{self.name}.energy: this grid resolves only up to {limit**2 / 2:.3g}. "
+                "Lower it, or raise basis.points."
+            )
+
+    def _require_memory(self, amplitudes: int) -> None:
+        if (needed := 16 * 10 * amplitudes) > psutil.virtual_memory().available:
+            raise InputError(
+                f"run.{self.name} needs about {needed / 1e9:.3g} GB, more than is available. "
+                "Lower its points or angles."
+            )
+
+
+def _vanishing_at(end: float, potential: Callable[[float], Array]) -> Callable[[float], Array]:
+    final = potential(end) if end else 0.0
+    return lambda time: potential(time) - final
+
+
+class _Detector(Meter):
+    """`quiet` is the time from which no field is on."""
+
+    stride = 4
+
+    def __init__(self, flux: SurfaceFlux, conditions: Conditions, quiet: float) -> None:
+        self._flux, self._quiet = flux, quiet
+        self._energy = flux.momenta[-1] ** 2 / 2
+        self.interval = min(0.25, 1.5 / self._energy)
+        self._within = inside(conditions.basis, flux.radius)
+        self._within_half = inside(conditions.basis, flux.radius / 2)
+
+    def start(self, now: Snapshot) -> Carried:
+        counts = np.real([self.measure({}, now), self._arriving(now)])
+        return self._flux.start(now) | {"outside_at_first": counts[0], "near_at_first": counts[1]}
+
+    def advance(self, carried: Carried, now: Snapshot, elapsed: float) -> Carried:
+        return {**carried, **self._flux.advance(carried, now, elapsed)}
+
+    def measure(self, carried: Carried, now: Snapshot) -> complex:
+        return sum(now.state.layout.electrons) - now.expectation(self._within)
+
+    def _arriving(self, now: Snapshot) -> float:
+        return (now.expectation(self._within) - now.expectation(self._within_half)).real
+
+    def results(self, carried: Carried) -> Mapping[str, tuple[Array, Mapping[str, Array]]]:
+        flux, density = self._flux, self._flux.density(carried)
+        axes = {"momentum": flux.momenta, **flux.surface.angles}
+        by_energy = flux.by_momentum(density) / flux.momenta
+        return {
+            "photoelectron_spectrum": (by_energy, {"energy": flux.momenta**2 / 2}),
+            "photoelectron_momenta": (density.reshape([len(x) for x in axes.values()]), axes),
+        }
+
+    def warnings(self, carried: Carried, now: Snapshot) -> Mapping[str, str]:
+        found = {}
+        if self._flux.surface.absorption > 1e-7:
+            found["absorber"] = (
+                f"the photoelectrons' surface at {self._flux.radius:g} is inside the absorber, "
+                "which takes electrons before they are counted. Lower run.photoelectrons.radius, "
+                "or move basis.absorber outwards."
+            )
+        if (outside := carried["outside_at_first"]) > 1e-4:
+            found["outside"] = (
+                f"{outside:.2g} electrons start beyond the photoelectrons' surface, which spoils "
+                "the spectrum. Raise run.photoelectrons.radius."
+            )
+        return found
+
+    def shortcomings(self, carried: Carried, now: Snapshot) -> list[str]:
+        spectrum = self._flux.by_momentum(self._flux.density(carried)).real
+        crossed = self.measure(carried, now).real - float(carried["outside_at_first"])
+        early = list(self._too_early(carried, now, crossed))
+        return early + (list(self._spoilt(spectrum, crossed)) if crossed > 100 * _NEGLIGIBLE else [])
+
+    def _too_early(self, carried: Carried, now: Snapshot, crossed: float) -> Iterator[str]:
+        radius, remedy = self._flux.radius, "Resume it with a later t_final."
+        opening = "the run ended before the slow photoelectrons arrived"
+        still_driven = np.linalg.norm([now.field, carried["potential"]]) > 1e-5
+        quiet = 0.0 if self._quiet == math.inf else self._quiet
+        if now.time <= quiet or (self._quiet == math.inf and still_driven):
+            yield f"{opening}: the field is not over. {remedy}"
+            return
+        slowest = (radius / (now.time - quiet)) ** 2 / 2
+        coming = self._arriving(now) - float(carried["near_at_first"])
+        if slowest > self._energy / 10 or coming > max(_TOLERATED * crossed, _NEGLIGIBLE):
+            yield (
+                f"{opening}, so the spectrum is incomplete below {slowest:.2g} hartree. "
+                f"{max(crossed, 0):.2g} electrons have crossed the surface, and "
+                f"{max(coming, 0):.2g} are over halfway there, unless they are bound. {remedy}"
+            )
+
+    def _spoilt(self, spectrum: Array, crossed: float) -> Iterator[str]:
+        """`spectrum` is dP/dk."""
+        total = self._flux.momenta[0] * (spectrum.sum() - spectrum[-1] / 2)
+        if abs(total - crossed) > _TOLERATED * crossed:
+            yield (
+                f"the photoelectron spectrum holds {total:.3g} electrons, but {crossed:.3g} have "
+                "crossed its surface. Raise run.photoelectrons.energy if some are faster, or its "
+                "radius if they are bound or still feel a potential there."
+            )
+        if np.abs(np.diff(spectrum, 2)).max() / 8 > 0.02 * np.abs(spectrum).max():
+            yield (
+                f"the photoelectron spectrum has peaks too narrow for its {len(spectrum)} "
+                "energies. Raise run.photoelectrons.points."
+            )

@@ -1,0 +1,122 @@
+"""The time-dependent surface flux, tSURFF (Tao and Scrinzi, New J. Phys. 14, 013021).
+
+Beyond a sphere, let electrons feel only the laser. Then the part of orbital p out there has, along
+the Volkov wave χ_k = exp(i k·r − i ∫ ½(k + A)² dt) / (2π)^(d/2), an amplitude that obeys
+
+    ȧ_p(k) = ∮ [(χ* ∂_r φ_p − φ_p ∂_r χ*) / 2i + A·n χ* φ_p] dS + i Σ_q N_pq a_q(k)
+
+N is the mixing of the orbitals (Orimo, Sato and Ishikawa, Phys. Rev. A 100, 013419). With b for the
+conjugate bra orbitals, the density of momenta is Σ γ_pq b_p* a_q.
+
+The time integral is the trapezoidal rule. For equal steps its only error is aliasing.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bivar.plugin import Array, Carried, Snapshot, Surface
+
+
+def _gamma(now: Snapshot) -> Array:
+    """γ at [p, q] over all rows, summed over spins."""
+    layout = now.state.layout
+    total = np.zeros(layout.same_label.shape, complex)
+    for index, block in zip(layout.spin_sets, now.one_body_density, strict=True):
+        total[layout.rows[index], layout.rows[index]] += block
+    return total * layout.same_label
+
+
+class SurfaceFlux:
+    """The amplitudes at [side, row, momentum, direction], for `count` momenta up to `highest`.
+
+    `vector_potential` is that of all fields, and vanishes once they are over, so that k is the
+    momentum at the detector. The flux of the latest time is added only when its weight is known.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        radius: float,
+        highest: float,
+        count: int,
+        vector_potential: Callable[[float], Array],
+    ) -> None:
+        self.surface, self.radius, self.vector_potential = surface, radius, vector_potential
+        self.momenta = highest / count * np.arange(1, count + 1)
+        self._waves = surface.waves(self.momenta)
+
+    def _moment(self, now: Snapshot) -> dict[str, Array]:
+        """All that is kept of one time. The orbitals are brought into the gauge of the waves."""
+        orbitals, potential = now.state.orbitals, self.vector_potential(now.time)
+        value, slope = self.surface.values(
+            np.array([orbitals.ket, orbitals.bra.conj()]) if orbitals.independent_bra else orbitals.stack
+        )
+        along = self.surface.directions @ potential
+        lacking = along - self.surface.directions @ now.vector_potential
+        sources = np.array([-0.5j * slope + (along - lacking / 2) * value, 0.5j * value])
+        return {
+            "time": np.array(now.time),
+            "potential": potential,
+            "sources": sources * np.exp(-1j * self.radius * lacking),
+            "mixing": now.mixing,
+            "gamma": _gamma(now),
+        }
+
+    def start(self, now: Snapshot) -> dict[str, Array]:
+        moment = self._moment(now)
+        sides, rows, directions = moment["sources"].shape[1:]
+        return moment | {
+            "amplitudes": np.zeros((sides, rows, len(self.momenta), directions), complex),
+            "weight": np.array(0.0),
+            "excursion": np.zeros_like(moment["potential"]),
+            "action": np.array(0.0),
+        }
+
+    def _volkov_phases(self, carried: Carried, weight: float) -> Array:
+        """weight × exp(i (k²t/2 + k n·∫A + ∫A²/2)) at [momentum, direction]."""
+        k, excursions = self.momenta, self.surface.directions @ carried["excursion"]
+        common = weight * np.exp(1j * (carried["time"] / 2 * k**2 + carried["action"]))
+        block = math.isqrt(len(k)) + 1  # Equal steps in k: a few exponentials give all.
+        fine = np.exp(1j * np.outer(k[:block], excursions))
+        coarse = np.exp(1j * np.outer(k[::block] - k[0], excursions))
+        phases = (coarse[:, None] * fine).reshape(-1, len(excursions))[: len(k)]
+        phases *= common[:, None]
+        return phases
+
+    def _amplitudes(self, carried: Carried, further: float) -> Array:
+        """The sum up to the latest time, which also stands for `further` beyond it."""
+        total = self._waves(carried["sources"])
+        total *= self._volkov_phases(carried, float(carried["weight"]) + further)
+        total += carried["amplitudes"]
+        return total
+
+    def advance(self, carried: Carried, now: Snapshot, elapsed: float) -> dict[str, Array]:
+        moment, before = self._moment(now), self._amplitudes(carried, elapsed / 2)
+        transport = now.transport(carried["mixing"], elapsed)
+        if transport.shape[1] == 1:
+            before *= transport[..., None]
+            amplitudes = before
+        else:
+            amplitudes = (transport @ before.reshape(*before.shape[:2], -1)).reshape(before.shape)
+        middle = self.vector_potential(now.time - elapsed / 2)
+        potentials = np.array([carried["potential"], middle, moment["potential"]])
+        simpson = elapsed / 6 * np.array([1, 4, 1])
+        return moment | {
+            "amplitudes": amplitudes,
+            "weight": np.array(elapsed / 2),
+            "excursion": carried["excursion"] + simpson @ potentials,
+            "action": carried["action"] + simpson @ (potentials**2).sum(axis=1) / 2,
+        }
+
+    def density(self, carried: Carried) -> Array:
+        """The electrons per volume of momentum, at [momentum, direction]."""
+        amplitudes = self._amplitudes(carried, 0.0)
+        weighted = np.tensordot(carried["gamma"], amplitudes[0], 1)
+        return (amplitudes[-1].conj() * weighted).sum(axis=0)
+
+    def by_momentum(self, density: Array) -> Array:
+        """dP/dk, summed over directions."""
+        dimensions = self.surface.directions.shape[1]
+        return density @ self.surface.weights * self.momenta ** (dimensions - 1)
