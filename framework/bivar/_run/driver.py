@@ -47,10 +47,12 @@ class Propagation:
 
 @contextlib.contextmanager
 def _caught_signals() -> Iterator[list[int]]:
-    """Note the first SIGINT or SIGTERM for the loop to act on. A second one acts as usual."""
+    """Note SIGINT, SIGTERM and SIGHUP for the loop to act on. A second SIGINT acts as usual."""
     caught: list[int] = []
     on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    numbers = [signal.SIGINT, signal.SIGTERM] if on_main_thread else []
+    if numbers and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        numbers.append(signal.SIGHUP)  # Under nohup it is ignored, and stays so.
     previous = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
 
     def note(number: int, frame: object) -> None:

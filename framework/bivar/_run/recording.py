@@ -17,10 +17,27 @@ from bivar._observe.observable import Conditions
 from bivar._observe.observables import chosen
 from bivar._observe.recorder import Recorder
 from bivar._observe.snapshot import Snapshot
-from bivar._run import saved, transitions
+from bivar._run import centred, saved, transitions
+from bivar._stationary.centred import labels_in
 
 
-def _saved_state(basis: Basis, own: Ansatz, source: Any) -> tuple[Ansatz, State]:
+def _in_basis(result: Result, basis: Basis, layout: Layout) -> State:
+    """The last state in the length gauge, with labels if the run has them."""
+    if not centred.is_centred(basis):
+        saved.require_same_functions(result, basis)
+        return saved.in_length_gauge(result, basis, result.state)
+    own, state = centred.from_saved(result, basis)
+    placed = centred.Placed(own, saved.in_length_gauge(result, own, state))
+    labels = (state.layout.labels or labels_in(own, placed.state.orbitals)) if layout.labels else ()
+    if layout.labels and not labels:
+        raise InputError(
+            "its orbitals lack the symmetry that this run keeps. Save it from a run with fields "
+            "along the same axis."
+        )
+    return placed.carried(basis, labels).state
+
+
+def _saved_state(basis: Basis, layout: Layout, own: Ansatz, source: Any) -> tuple[Ansatz, State]:
     result = source if isinstance(source, Result) else read_result(source, slice(0))
     label = "a saved state" if result is source else f"'{os.fspath(source)}'"
     table = {k: v for k, v in result.input["ansatz"].items() if not isinstance(v, dict)}
@@ -28,11 +45,10 @@ def _saved_state(basis: Basis, own: Ansatz, source: Any) -> tuple[Ansatz, State]
         raise InputError(f"{label} has an ansatz that is not installed. Run with the same class.")
     ansatz = components.reader("ansatz")({"name": type(own)} | table)
     try:
-        saved.require_same_functions(result, basis)
+        state = _in_basis(result, basis, layout)
     except InputError as error:
         raise InputError(str(error).replace("initial.state", label)) from None
-    fitted = particles.fitted(ansatz, bosons=result.state.layout.bosons)
-    return fitted, saved.in_length_gauge(result, basis)
+    return particles.fitted(ansatz, bosons=state.layout.bosons), state
 
 
 def _in_length_gauge(now: Snapshot) -> State:
@@ -52,7 +68,7 @@ def recorder_for(
         ionisation_radius=description.ionisation_radius,
         field_span=(min(times), max(times)),
         total_vector_potential=hamiltonian.total_vector_potential,
-        saved_state=partial(_saved_state, hamiltonian.basis, description.ansatz),
+        saved_state=partial(_saved_state, hamiltonian.basis, layout, description.ansatz),
         in_length_gauge=_in_length_gauge,
         resumed=resumed,
     )

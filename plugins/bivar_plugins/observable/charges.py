@@ -60,7 +60,9 @@ class ChargeProbabilities(Observable):
 
 def _determinants(layout: Layout) -> int:
     spins = zip(layout.spin_sets, layout.electrons, strict=True)
-    return math.prod(math.comb(layout.sizes[s] - layout.frozen, n - layout.frozen) for s, n in spins)
+    return math.prod(
+        math.comb(layout.sizes[s] - layout.frozen, n - layout.frozen) for s, n in spins
+    )
 
 
 def _coefficients(function: Callable[[complex], complex], degree: int) -> Array:

@@ -37,7 +37,9 @@ class Photoelectrons(Observable):
 
     name = "photoelectrons"
 
-    radius: float = options.option(options.positive, "the radius of the sphere, inside any absorber")
+    radius: float = options.option(
+        options.positive, "the radius of the sphere, inside any absorber"
+    )
     energy: float = options.option(
         options.quantity("energy", options.positive), "the highest energy wanted"
     )
@@ -148,7 +150,9 @@ class _Detector(Meter):
         spectrum = self._flux.by_momentum(self._flux.density(carried)).real
         crossed = self.measure(carried, now).real - float(carried["outside_at_first"])
         early = list(self._too_early(carried, now, crossed))
-        return early + (list(self._spoilt(spectrum, crossed)) if crossed > 100 * _NEGLIGIBLE else [])
+        return early + (
+            list(self._spoilt(spectrum, crossed)) if crossed > 100 * _NEGLIGIBLE else []
+        )
 
     def _too_early(self, carried: Carried, now: Snapshot, crossed: float) -> Iterator[str]:
         radius, remedy = self._flux.radius, "Resume it with a later t_final."

@@ -51,7 +51,9 @@ class SurfaceFlux:
         """All that is kept of one time. The orbitals are brought into the gauge of the waves."""
         orbitals, potential = now.state.orbitals, self.vector_potential(now.time)
         value, slope = self.surface.values(
-            np.array([orbitals.ket, orbitals.bra.conj()]) if orbitals.independent_bra else orbitals.stack
+            np.array([orbitals.ket, orbitals.bra.conj()])
+            if orbitals.independent_bra
+            else orbitals.stack
         )
         along = self.surface.directions @ potential
         lacking = along - self.surface.directions @ now.vector_potential

@@ -52,4 +52,6 @@ def atom_surface(
         return np.moveaxis(found, -2, 0)
 
     within = functions.grid.points <= radius
-    return Sphere(radius, points, values, 0.0 if absorber is None else float(absorber[within].max()))
+    return Sphere(
+        radius, points, values, 0.0 if absorber is None else float(absorber[within].max())
+    )
