@@ -37,6 +37,7 @@ every = 0.1
 """
 ONE, DEFAULT = {"OMP_NUM_THREADS": "1"}, {}
 FIXED = {"OMP_DYNAMIC": "false"}
+LARGER = ("--set", "basis.set=aug-cc-pvdz", "run.t_final=0.1")
 
 
 def seconds(folder, runs, settings, changes=(), stagger=0.0):
@@ -60,24 +61,27 @@ def seconds(folder, runs, settings, changes=(), stagger=0.0):
     return time.perf_counter() - began
 
 
-@pytest.mark.parametrize("stagger", [0, 2], ids=["together", "one joins"])
-def test_two_runs_on_two_cores(benchmark, report, tmp_path, stagger):
+@pytest.mark.parametrize(
+    ("changes", "stagger", "rounds"),
+    [((), 0, 3), (LARGER, 0, 1), (LARGER, 4, 1)],
+    ids=["cc-pvdz", "aug-cc-pvdz", "aug-cc-pvdz, one joins later"],
+)
+def test_two_runs_on_two_cores(benchmark, report, tmp_path, changes, stagger, rounds):
     def alternate():
-        one, default = (seconds(tmp_path, 2, own, stagger=stagger) for own in (ONE, DEFAULT))
+        one, default = (seconds(tmp_path, 2, own, changes, stagger) for own in (ONE, DEFAULT))
         ratios.append(default / one)
 
     ratios = []
     seconds(tmp_path, 1, ONE, ["--dry-run"])  # Compiles the kernels.
-    benchmark.pedantic(alternate, rounds=3)
+    benchmark.pedantic(alternate, rounds=rounds)
     report(default_over_one_thread=statistics.median(ratios))
     assert statistics.median(ratios) <= 1.5
 
 
 def test_a_lone_run_keeps_its_gain(benchmark, report, tmp_path):
     """The gain is that of two threads which never give way."""
-    larger = ["--set", "basis.set=aug-cc-pvdz"]
     seconds(tmp_path, 1, ONE, ["--dry-run"])
-    one, fixed = (seconds(tmp_path, 1, settings, larger) for settings in (ONE, FIXED))
-    default = benchmark.pedantic(seconds, [tmp_path, 1, DEFAULT, larger], rounds=1)
+    one, fixed = (seconds(tmp_path, 1, settings, LARGER) for settings in (ONE, FIXED))
+    default = benchmark.pedantic(seconds, [tmp_path, 1, DEFAULT, LARGER], rounds=1)
     report(gain=one / default, gain_with_fixed_threads=one / fixed)
     assert default <= min(one, 1.1 * fixed)

@@ -31,8 +31,6 @@ def columns(rows: Sequence[Row]) -> dict[str, Array]:
 class MemoryStore:
     """Keeps everything, for a run without a file."""
 
-    full = False
-    """A store never needs a checkpoint to free memory."""
     takes_fine = True
     """False if the run began without a fine series, which would now lack its start."""
 

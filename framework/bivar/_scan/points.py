@@ -15,6 +15,7 @@ from bivar._base.errors import BivarError, InputError
 from bivar._base.text import TextFile
 from bivar._dynamics.equations import EquationsOfMotion
 from bivar._files import reading
+from bivar._files.format import FORMAT_VERSION
 from bivar._files.result import Result, read_result, records
 from bivar._input.description import Description
 from bivar._input.stored import tables_of
@@ -76,6 +77,7 @@ def _task(checked: CheckedRun, folder: Path, kind: str, ground: Path | None = No
     description, fingerprints = checked.description, Fingerprints()
     described = tables_of(description)
     del described["run"]["checkpoint_seconds"]
+    described["format"] = FORMAT_VERSION  # An older point lacks what is recorded now.
     if checked.saved is not None:
         described["initial"]["state"] = _last_state(checked.saved)
     configured = [own for own in description.observables if not isinstance(own, str)]

@@ -1,10 +1,14 @@
 """Threads follow the load, which is made up here so that nothing depends on the machine."""
 
+import itertools
+
 import pytest
 import threadpoolctl
 
+import bivar
 from bivar._base import load, threads
 from bivar._base.load import Governor, Share, Usage
+from systems import small_input
 
 
 def test_free_cores_leave_out_this_process_and_respect_a_quota():
@@ -75,3 +79,24 @@ def test_a_blas_that_cannot_be_seen_leaves_all_cores(monkeypatch):
     assert threads.thread_count() == 8
     monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
     assert threads.thread_count() == 3
+
+
+def test_a_run_resumes_under_another_load(tmp_path, monkeypatch):
+    """Bit for bit under the same load, and to rounding under one that comes and goes."""
+    monkeypatch.delenv("OMP_DYNAMIC", raising=False)
+    monkeypatch.setattr(threads, "WINDOW_SECONDS", 0)
+    monkeypatch.setattr(load, "_FIRST_WAIT", 0)
+    monkeypatch.setattr("bivar._run.resources._THREADS_PAY_ABOVE", 0)
+    run = bivar.load(small_input(tmp_path), {"run.t_final": 0.2})
+
+    def under(loads, function, *arguments, **options):
+        free = itertools.cycle(loads)
+        monkeypatch.setattr(Usage, "free_cores", lambda self, earlier: next(free))
+        with threads.threads(2):
+            return function(*arguments, **options).density
+
+    unbroken = under([1], run.run)
+    for loads, tolerance in (([1], 0), ([2, 2, 1, 1, 1], 1e-13)):
+        under([1], run.replace(t_final=0.1).run, tmp_path / "run.h5", force=True)
+        resumed = under(loads, bivar.resume, tmp_path / "run.h5", t_final=0.2)
+        assert abs(resumed - unbroken).max() <= tolerance

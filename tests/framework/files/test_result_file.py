@@ -87,3 +87,13 @@ def test_a_reader_keeps_what_it_opened(tmp_path):
     with readers[0] as file:
         assert list(file["time"]) == [0]
         assert file["state"].attrs["time"] == 0
+
+
+def test_keys_that_an_old_file_lacks_count_as_their_defaults(tmp_path):
+    path, copy = small_input(tmp_path), shutil.copy(FORMAT_1, tmp_path)
+    for changes in ({"basis.absorber": "0 * x"}, {"run.omit": ["density"]}):
+        with pytest.raises(bivar.InputError, match="made with another"):
+            bivar.resume(copy, bivar.load(path, changes))
+    resumed = bivar.resume(copy, bivar.load(path), t_final=0.4)
+    assert resumed.input["ansatz"].keys() > bivar.open_result(FORMAT_1).input["ansatz"].keys()
+    assert (len(resumed.time), len(resumed), len(resumed.fine_samples)) == (5, 13, 0)
