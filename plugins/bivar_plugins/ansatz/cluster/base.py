@@ -29,7 +29,7 @@ from bivar_plugins.ansatz.cluster.singles import mixings_of, singles_mixings, un
 from bivar_plugins.ansatz.cluster.unrolled import tape_of, unrolled_derivatives
 from bivar_plugins.ansatz.determinants import brueckner, rotation
 
-_WORK_ARRAYS = {1: 0, 2: 40, 3: 28}
+_WORK_ARRAYS = {1: 0, 2: 40, 3: 24}
 """An evaluation's peak memory, in blocks of amplitudes of each rank."""
 
 

@@ -184,7 +184,7 @@ class Functional(Generic[T]):
         """The terms of the doubles residual that are still to be symmetrised in (ai) and (bj)."""
         contract, own = self.algebra.contract, self.t(s, t)
         particle_line = contract("ac,cibj->aibj", self.particle(s), own)
-        lines = particle_line - contract("ki,akbj->aibj", self.hole(s), own)
+        lines = particle_line - contract("aibk,kj->aibj", own, self.hole(t))
         if s == t:
             return 0.5 * lines + self.rings(s, s)
         if self.layout.restricted:

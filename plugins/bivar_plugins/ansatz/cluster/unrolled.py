@@ -179,7 +179,7 @@ def _is_small(packing: Packing) -> bool:
         return False
     if packing.triples:
         cube, orbitals = excitations**3, max(layout.sizes) - layout.frozen
-        return cube * orbitals * (orbitals + 6) <= 2_500_000
+        return cube * orbitals * (orbitals + 6) <= (6e6 if layout.restricted else 2.5e6)
     ladder = max(v**4 * o**2 for v, o in packing.shapes)
     return (excitations**3 + ladder) * (1 if layout.restricted else 2.5) <= 100_000
 
