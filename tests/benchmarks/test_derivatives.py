@@ -30,9 +30,9 @@ def peer_derivative(name, basis):
 @pytest.mark.parametrize(
     ("case", "peer", "basis", "recorded", "factor"),
     [
-        ("oatdccd-dz", "ROATDCCD", "cc-pvdz", 0.23, 3),
+        ("oatdccd-dz", "ROATDCCD", "cc-pvdz", 0.23, 3.5),
         ("oatdccd-augdz", "ROATDCCD", "aug-cc-pvdz", 1.5, 3),
-        ("tdccsd-dz", "TDRCCSD", "cc-pvdz", 0.245, 3),
+        ("tdccsd-dz", "TDRCCSD", "cc-pvdz", 0.245, 3.5),
         ("tdccsd-augdz", "TDRCCSD", "aug-cc-pvdz", 1.3, 3),
         ("unrestricted-dz", "OATDCCD", "cc-pvdz", 3.5, 10),
     ],
@@ -42,13 +42,14 @@ def test_water(benchmark, report, unit, case, peer, basis, recorded, factor):
     own, other = [], []
 
     def alternate():
-        own.append(best_time(rate, 6))
-        other.extend([best_time(theirs, 2)] if theirs else [])
+        own.extend(best_time(rate, 1) for _ in range(6))
+        other.extend(best_time(theirs, 1) for _ in range(2 if theirs else 0))
 
     with threads(1):
         benchmark.pedantic(alternate, setup=unit.sample, rounds=20)
-    cost = min(own) / unit.seconds
-    peers = {"recorded": recorded} | ({"measured": min(other) / unit.seconds} if other else {})
+    one_g = np.median(unit.samples)
+    cost = np.median(own) / one_g
+    peers = {"recorded": recorded} | ({"measured": np.median(other) / one_g} if other else {})
     report(G=cost, **{f"times_{kind}_peer": value / cost for kind, value in peers.items()})
     assert peers.get("measured", recorded) / cost >= factor
 
@@ -62,7 +63,7 @@ def test_grid(benchmark, report, unit, case, most, megabytes):
             derivative(CASES[case]())[0], setup=unit.sample, rounds=20, warmup_rounds=1
         )
     cost, memory = (
-        benchmark.stats["min"] / unit.seconds,
+        benchmark.stats["median"] / np.median(unit.samples),
         peak_megabytes(sys.executable, workloads.__file__, case),
     )
     report(G=cost, MB=memory)
@@ -87,9 +88,9 @@ def test_direct_ci(benchmark, report, unit):
 
     with threads(1), lib.with_omp_threads(1):
         benchmark.pedantic(own, setup=unit.sample, rounds=4)
-        ratio = benchmark.stats["min"] / best_time(peer, 4)
+        ratio = benchmark.stats["median"] / np.median([best_time(peer, 1) for _ in range(4)])
     memory = peak_megabytes(sys.executable, workloads.__file__, "mctdhf-12")
-    report(G=benchmark.stats["min"] / unit.seconds, times_pyscf_time=ratio, MB=memory)
+    report(G=benchmark.stats["median"] / np.median(unit.samples), times_pyscf_time=ratio, MB=memory)
     assert ratio <= 4 and memory < 1500
 
 
@@ -107,9 +108,9 @@ def test_two_threads(benchmark, report, case):
         for count, found in times.items():
             units[count].sample(count)
             with threads(count), checked.thread_budget():
-                found.append(best_time(rate, rounds))
+                found.extend(best_time(rate, 1) for _ in range(rounds))
 
     benchmark.pedantic(alternate, rounds=4 if case == "mctdhf-12" else 12)
-    gain = min(times[1]) / min(times[2])
+    gain = np.median(times[1]) / np.median(times[2])
     report(gain=gain, matrix_product_gain=units[1].seconds / units[2].seconds)
     assert gain >= (1.5 if case in ("20-electrons", "48-cubed", "mctdhf-12") else 0.97)

@@ -104,3 +104,14 @@ def test_ccsdt_energy_of_water():
     basis = molecule("O 0 0 0; H 0 1.43 1.108; H 0 -1.43 1.108")
     found = bivar.Simulation(basis=basis, ansatz={"name": "tdccsdt", "frozen": 1}).run()
     assert_allclose(found.energy[0], -76.1194670258, atol=1e-8, rtol=0)
+
+
+@pytest.mark.parametrize("name", ["oatdccdt", "tdccsdt"])
+def test_an_added_electron_and_a_resumed_run(name, tmp_path):
+    basis = grid("0.3 * x**2 + 0.1 * x", box=3, points=6)
+    initial = {"add_electron": {"spin": "up", "orbital": "exp(-(x - 1)**2 + 0.5j * x)"}}
+    whole = simulation(name, (2, 1), 4, basis, initial=initial, **DRIVEN)
+    whole.replace(t_final=0.2).run(tmp_path / "run.h5")
+    resumed, direct = bivar.resume(tmp_path / "run.h5", t_final=0.4), whole.run()
+    assert_allclose(resumed.position, direct.position, atol=1e-12)
+    assert_allclose(direct.density.sum(axis=2), [[3, 1]] * 3, atol=1e-6)
