@@ -47,7 +47,7 @@ class _HeldDataset:
     def __init__(self, raw: io.FileIO, dataset: h5py.Dataset) -> None:
         self._descriptor, self._path = os.dup(raw.fileno()), raw.name
         weakref.finalize(self, os.close, self._descriptor)
-        self._name, self.shape = dataset.name, dataset.shape
+        self._name, self.shape, self.dtype = dataset.name, dataset.shape, dataset.dtype
         self._last_row = dataset[-1:]
 
     def __len__(self) -> int:
@@ -68,7 +68,7 @@ class Arrays(Mapping[str, Array]):
 
     def __init__(self, sources: Mapping[str, Any]) -> None:
         self.sources = dict(sources)
-        """For each name, something with a shape that can be sliced along its first axis."""
+        """For each name, something with a shape and a dtype that can be sliced along its first axis."""
 
     @classmethod
     def of_file(cls, raw: io.FileIO, group: h5py.Group, names: Iterable[str]) -> "Arrays":

@@ -1,6 +1,7 @@
 """Putting headers, samples and checkpoints into an open HDF5 file."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -150,7 +151,7 @@ def copy_samples(file: h5py.File, header: Header, series: str, data: Mapping[str
     if "time" not in data:
         return
     group = file.require_group(series)
-    row_bytes = sum(column[:1].nbytes for column in data.values())
+    row_bytes = sum(column.dtype.itemsize * math.prod(column.shape[1:]) for column in data.values())
     step = max(1, BLOCK_BYTES // max(row_bytes, 1))
     for start in range(len(group.get("time", ())), len(data["time"]), step):
         append(group, header, {name: column[start : start + step] for name, column in data.items()})
