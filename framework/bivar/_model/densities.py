@@ -6,7 +6,7 @@ matrix over pairs, or one of the compact forms below, which a basis can use with
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -17,6 +17,8 @@ from bivar._model.layout import Layout
 
 Spans = tuple[range, ...]
 """The rows that p, q, r and s run over in a block of (pq|rs)."""
+BRAS = "pr"
+"""The indices of (pq|rs) that belong to bra orbitals. The other two belong to kets."""
 
 
 class CompactDensity(ABC):
@@ -84,20 +86,30 @@ class BlockDensity(CompactDensity):
         return half + half.T
 
 
-def wanted_forces(
-    density: BlockDensity, spans: Spans, positions: range
-) -> Iterator[tuple[int, range | None]]:
-    """The indices of a term that need a force, and the rows it is needed along, if not all."""
-    layout = density.layout
-    for n in positions if all(spans) else ():
-        spin = int(spans[n].start >= layout.sizes[0])
-        count = max(layout.electrons) if layout.restricted else layout.electrons[spin]
-        occupied = layout.span(spin, 0, count)
-        if density.excitations_only and (spans[n][0 if n % 2 else -1] in occupied) != n % 2:
-            continue
-        virtual = spans[n].start not in occupied
-        yield n, occupied if density.rotations_only and virtual else None
+class WantedForce(NamedTuple):
+    """A derivative of one term of the energy, by the orbitals in one index of its (pq|rs)."""
+
+    index: str
+    """One of p, q, r and s."""
+    along: range | None
+    """If given, only the components along these orbitals are needed."""
+
+
+def wanted_forces(density: BlockDensity, spans: Spans, indices: str) -> list[WantedForce]:
+    """Which derivatives of the term with these spans the density asks for, among `indices`."""
+    layout, wanted = density.layout, []
+    for index in indices if all(spans) else ():
+        span = spans["pqrs".index(index)]
+        own_set = 0 if span.start < layout.sizes[0] else 1
+        occupied = layout.span(own_set, 0, layout.filled[own_set])
+        has_occupied, has_virtual = span[0] in occupied, span[-1] not in occupied
+        in_an_excitation = has_virtual if index in BRAS else has_occupied
+        if in_an_excitation or not density.excitations_only:
+            only_rotates = density.rotations_only and not has_occupied
+            wanted.append(WantedForce(index, occupied if only_rotates else None))
+    return wanted
 
 
 def as_dense(density: Array | CompactDensity) -> Array:
+    """Γ as a symmetric matrix over pairs, whatever its form."""
     return density if isinstance(density, np.ndarray) else density.dense()

@@ -5,22 +5,54 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bivar._base import long_rows
+from bivar._interaction import matrix_stack
+from bivar._interaction.factors import FactoredInteraction
 from bivar._interaction.mesh import LocalMeanFields
 from bivar._interaction.small_mesh import SmallLocalMeanFields
 from bivar._model.densities import DeterminantDensity
-from bivar.plugin import BlockDensity, Ladder, Layout, Orbitals, contract
-from systems import complex_noise, random_basis, random_orbitals
+from bivar.plugin import BlockDensity, InteractionTensor, Ladder, Layout, Orbitals, contract
+from systems import complex_noise, random_orbitals
 
 SIZE = 9
 LAYOUTS = [Layout((2, 2), (5,)), Layout((2, 1), (3,)), Layout((2, 1), (4, 7)), Layout((3,), (3,))]
+LAYOUTS += [Layout((2, 2), (9,))]
 
 
-@pytest.fixture(params=["small", "local", "real tensor", "complex tensor"])
+STORED = ["real tensor", "adapted tensor", "fourfold tensor", "complex tensor"]
+STORED += ["real factors", "complex factors"]
+
+
+def stored_interaction(kind, random):
+    """Integrals from random factors. Those of the adapted tensor each keep one of four irreps."""
+    factors = complex_noise(random, 40, SIZE, SIZE) / 8
+    factors = factors + factors.conj().mT
+    if "complex" not in kind:
+        factors = factors.real if "fourfold" not in kind else 1j * factors.imag
+    irreps, (first, second) = np.arange(SIZE) % 4, np.tril_indices(SIZE)
+    if "adapted" in kind:
+        factors = factors * ((irreps[:, None] ^ irreps) == np.arange(40)[:, None, None] % 4)
+    u = np.einsum("Kmn,Kls->mnls", factors, factors)
+    if "factors" in kind:
+        return FactoredInteraction(factors[:, first, second] if "real" in kind else factors), u
+    if "adapted" not in kind:
+        return InteractionTensor(u if "complex" in kind else u.real), u
+    frame = np.linalg.qr(random.standard_normal((SIZE, SIZE)))[0]
+    rotated = frame.T @ factors @ frame
+    tensor = InteractionTensor(u[first, second][:, first, second], frame=frame, irreps=irreps)
+    return tensor, np.einsum("Kmn,Kls->mnls", rotated, rotated)
+
+
+@pytest.fixture(
+    params=["small", "local", *STORED, "real tensor in chunks", "real factors in chunks"]
+)
 def interaction(request, random, monkeypatch):
     """A function that makes mean fields, and the integrals (μν|λσ) behind it."""
-    if "tensor" in request.param:
-        basis = random_basis(random, SIZE, real="real" in request.param)
-        return basis.mean_fields, basis.u
+    if "chunks" in request.param:
+        monkeypatch.setattr(matrix_stack, "_CHUNK_BYTES", 1500)
+        monkeypatch.setattr(matrix_stack, "_UNPACKED_BYTES", 0)
+    if request.param not in ("small", "local"):
+        stored, u = stored_interaction(request.param, random)
+        return stored.mean_fields, u
     monkeypatch.setattr(long_rows, "_SLICE", 4)
     kernel = random.standard_normal((SIZE, SIZE))
     kernel, unit = kernel + kernel.T, np.eye(SIZE)
@@ -96,6 +128,23 @@ def test_forces_that_are_needed_only_for_rotations(random, interaction, layout, 
             occupied = layout.span(spin, 0, count)
             assert_allclose(error[occupied], 0, atol=1e-10)
             assert_allclose(error[layout.span(spin)] @ dual[occupied].T, 0, atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["real tensor", "real factors"])
+def test_forces_that_are_needed_only_for_excitations(random, kind):
+    (stored, u), layout = stored_interaction(kind, random), Layout((3, 3), (9,), 1)
+    orbitals = random_orbitals(random, layout, SIZE)
+    f, o, v, c = range(1), range(1, 3), range(3, 9), range(1, 9)
+    blocks = {
+        spans: complex_noise(random, *map(len, spans))
+        for spans in [(v, o, v, o), (o, o, v, v), (v, o, o, v), (v, f, f, v), (o, o, o, v)]
+    }
+    ladder = Ladder((c, v, c, v), complex_noise(random, 8, 8, 3), complex_noise(random, 6, 6, 3))
+    density = BlockDensity(layout, blocks, [ladder], excitations_only=True, rotations_only=True)
+    found = stored.mean_fields(orbitals).forces(density)(orbitals)
+    on_bras, on_kets = found - plain(u, orbitals, density.dense())[1]
+    assert_allclose(on_bras[v] @ orbitals.bra[:3].T, 0, atol=1e-10)
+    assert_allclose(on_kets[:3], 0, atol=1e-10)
 
 
 def test_the_fock_operator_on_virtuals(random, interaction):

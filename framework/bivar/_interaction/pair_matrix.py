@@ -1,0 +1,92 @@
+"""Two-body integrals as a matrix between pairs of functions, and their action on electron pairs."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from bivar._base.arrays import Array, matrix_times
+from bivar._interaction.matrix_stack import MatrixStack, in_chunks, pairs_of
+
+
+class _Sector(NamedTuple):
+    """The two-particle functions |μλ⟩ ± |λμ⟩ of one irreducible representation, with μ ≥ λ."""
+
+    direct: Array
+    """The flat positions of [μ, λ]."""
+    exchanged: Array
+    """Those of [λ, μ]."""
+    even: Array
+    """(μν|λσ) + (μσ|λν) at [μλ, νσ], halved; and halved again where ν = σ."""
+    odd: Array
+    """The same for the difference."""
+
+
+@attrs.frozen(eq=False)
+class PairMatrix:
+    """(μν|λσ) at stack.values[λσ, μν]. It vanishes unless the `irreps` of all four XOR to zero."""
+
+    stack: MatrixStack
+    irreps: Array
+
+    @classmethod
+    def of(cls, values: Array, irreps: Array | None) -> "PairMatrix":
+        """From a tensor at [μ, ν, λ, σ], or a real one at [μ ≥ ν, λ ≥ σ]."""
+        if values.ndim == 4:
+            real = values.dtype.kind != "c"
+            if real and all(np.array_equal(row, values[:, n]) for n, row in enumerate(values)):
+                first, second = pairs_of(len(values), True).members
+                values = values[first[:, None], second[:, None], first, second]
+            else:
+                values = values.reshape(-1, *values.shape[2:])
+        stack = MatrixStack.of(values if values.dtype.kind == "c" else np.asarray(values, float))
+        return cls(stack, np.zeros(stack.pairs.size, int) if irreps is None else irreps)
+
+    def _sector(self, first: Array, second: Array) -> _Sector:
+        values, pair, size = self.stack.values, self.stack.pairs.number, self.stack.pairs.size
+        even, odd = np.empty((2, len(first), len(first)), values.dtype)
+        scale = np.where(first == second, 0.25, 0.5)
+
+        def fill(part: slice) -> None:
+            of_first, of_second = pair[first[part]], pair[second[part]]
+            direct = values[of_first[:, first], of_second[:, second]]
+            exchanged = values[of_first[:, second], of_second[:, first]]
+            even[part], odd[part] = (direct + exchanged) * scale, (direct - exchanged) * scale
+
+        in_chunks(fill, len(first), 32 * len(first))
+        return _Sector(first * size + second, second * size + first, even, odd)
+
+    @cached_property
+    def _sectors(self) -> list[_Sector]:
+        first, second = pairs_of(self.stack.pairs.size, True).members
+        product = self.irreps[first] ^ self.irreps[second]
+        return [self._sector(first[product == n], second[product == n]) for n in np.unique(product)]
+
+    def scatter(self, pairs: Array) -> Array:
+        """Σ_νσ (μν|λσ) pairs[ν, σ, n] at [μ, λ, n].
+
+        u keeps a pair's symmetry, under the point group and under exchange of the particles. So
+        each sector needs only its own small part of the tensor.
+        """
+        flat = pairs.reshape(self.stack.pairs.size**2, -1)
+        result = np.empty(flat.shape, complex)
+        for direct, exchanged, even, odd in self._sectors:
+            first, second = flat[direct], flat[exchanged]
+            plus, minus = matrix_times(even, first + second), matrix_times(odd, first - second)
+            result[direct], result[exchanged] = plus + minus, plus - minus
+        return result.reshape(pairs.shape)
+
+    def coulomb(self, density: Array) -> Array:
+        """J_μν = Σ (μν|λσ) density[λ, σ]."""
+        pairs = self.stack.pairs
+        return matrix_times(self.stack.values, pairs.folded(density)[:, None])[pairs.number, 0]
+
+    def exchange(self, density: Array) -> Array:
+        """K_μσ = Σ (μν|λσ) density[λ, ν]."""
+        size = self.stack.pairs.size
+        if self.stack.pairs.unordered:  # Then (μν|λσ) = (μν|σλ).
+            return self.scatter(density.T[:, :, None])[:, :, 0]
+        parts = np.array([density.real.T.ravel(), density.imag.T.ravel()])
+        real, imaginary = (parts @ self.stack.values.reshape(size, size**2, size)).swapaxes(0, 1)
+        return real + 1j * imaginary
