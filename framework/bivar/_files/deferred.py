@@ -68,7 +68,7 @@ class Arrays(Mapping[str, Array]):
 
     def __init__(self, sources: Mapping[str, Any]) -> None:
         self.sources = dict(sources)
-        """For each name, something with a shape and a dtype that can be sliced along its first axis."""
+        """Each has a shape and a dtype, and can be sliced along its first axis."""
 
     @classmethod
     def of_file(cls, raw: io.FileIO, group: h5py.Group, names: Iterable[str]) -> "Arrays":

@@ -37,12 +37,14 @@ def _is_only_opening(descriptor: int) -> bool | None:
     return True
 
 
-def _open_on_this_machine(status: os.stat_result) -> bool:
+def _open_on_this_machine(folder: Path, status: os.stat_result) -> bool:
     """Whether a process that this user can see has the file open. True if none can be seen."""
     links = glob.glob("/proc/[0-9]*/fd/*")
     for link in links:
         with contextlib.suppress(OSError):
-            if os.path.samestat(os.stat(link), status):
+            # Asking about files elsewhere could hang on a mount that is down.
+            nearby = Path(os.readlink(link)).parent == folder
+            if nearby and os.path.samestat(os.stat(link), status):
                 return True
     return not links
 
@@ -62,4 +64,4 @@ def may_have_readers(path: Path) -> bool:
     except OSError:
         return True
     readers_lock = os.environ.get("HDF5_USE_FILE_LOCKING", "").upper() not in ("FALSE", "0")
-    return not (local or (has_locks and readers_lock)) or _open_on_this_machine(status)
+    return not (local or (has_locks and readers_lock)) or _open_on_this_machine(path.parent, status)

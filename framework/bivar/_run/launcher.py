@@ -17,6 +17,7 @@ from bivar._files.result import Result, in_memory, refuse_to_replace
 from bivar._files.store import FileStore, MemoryStore, StorageError
 from bivar._input.description import Description
 from bivar._model.state import State
+from bivar._observe.monitors import Watch
 from bivar._run import progress, room
 from bivar._run.checked import CheckedRun
 from bivar._run.driver import Callback, Driver
@@ -108,10 +109,11 @@ class Launcher:
             log.info("%s: %s", name.replace("_", " ").capitalize(), value)
         if start is None:
             log.info("Preparing the initial state with %s.", checked.source.name)
-            state = checked.initial_state(ground)
+            watch = Watch()
+            state = checked.preparation.state(ground, watch)
             propagation = checked.for_state(state).propagation  # Its labels are known only now.
             dt = propagation.propagator.dt if propagation.propagator else 0.0
-            start = Checkpoint(state, state, 0.0, dt, 0, {})
+            start = Checkpoint(state, state, 0.0, dt, 0, watch.memory)
         end = propagation.last_sample * propagation.every
         with progress.reporting(start.time, end, shown=self.progress) as show:
 

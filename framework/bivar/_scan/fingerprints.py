@@ -2,7 +2,7 @@
 
 Pickle stands for an imported function by its name. An edit would then go unnoticed, and a worker
 would import whatever its own copy of the module says. Here the user's own code counts with all
-that it refers to. An installed library counts by its name and version.
+that it refers to. An installed library counts by its version and the one file concerned.
 """
 
 import contextlib
@@ -46,7 +46,7 @@ def _is_library(name: str | None) -> bool:
 def _release(name: str) -> Any:
     package = name.partition(".")[0]
     version = None if package in _OURS else getattr(sys.modules.get(package), "__version__", None)
-    return version or source_of(name)
+    return version, source_of(name)
 
 
 def source_of(name: str) -> bytes | None:
