@@ -78,7 +78,7 @@ class Unit:
 
     @property
     def seconds(self):
-        return min(self.samples)
+        return np.median(self.samples)
 
 
 def peak_megabytes(*command):

@@ -12,7 +12,7 @@ from bivar_plugins.basis.spherical.multipoles import Multipoles, Terms
 HeldField = Callable[[Orbitals], Array]
 
 _SLICE = 2048
-_SAME_POTENTIAL = 1e-11
+_SAME_POTENTIAL = 1e-10
 
 
 def _slices(planes: Array) -> list[slice]:
