@@ -55,7 +55,7 @@ def write_summary(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     try:
         replacing.create_draft(draft, path)
         with draft.open("w", newline="", encoding="utf-8", errors="replace") as file:
-            lines = [names, *([row.get(name) for name in names] for row in rows)]
+            lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
             csv.writer(file).writerows(map(_as_text, line) for line in lines)
         replacing.replace(draft, path)
     except OSError as error:
