@@ -12,7 +12,7 @@ from bivar._model.state import Orbitals, State
 from bivar._run.checked import CheckedRun
 from bivar._run.progress import duration
 from bivar._run.resources import bytes_text, memory_available
-from bivar._run.room import result_bytes
+from bivar._run.room import result_bytes, whole_memory
 from bivar._run.setting_up import budgeted, header_of
 
 
@@ -94,7 +94,7 @@ def _estimate(checked: CheckedRun) -> Estimate:
         count,
         steps,
         propagation.last_sample + 1,
-        checked.memory,
+        whole_memory(checked),
         seconds,
         layout.bosons,
         result_bytes(checked, header_of(checked)),

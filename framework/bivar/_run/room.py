@@ -1,4 +1,4 @@
-"""How large a run's result becomes, and whether there is room for it."""
+"""How much a run records, and whether there is room for it."""
 
 import logging
 import math
@@ -13,6 +13,25 @@ from bivar._run.resources import bytes_text, memory_available, state_bytes
 _BYTES_PER_DATASET = 10_000  # Its header, its index and its last, part-filled chunk.
 _BYTES_PER_ARRAY_IN_MEMORY = 150
 _FINEST_SIGNAL, _SIGNAL_VECTORS = 0.01, 6
+_CARRIED_COPIES = 10  # The present and the last trusted ones, and those of an update.
+
+
+def _carried_bytes(checked: CheckedRun) -> dict[str, float]:
+    measures = checked.propagation.recorder.measures
+    return {name: getattr(own, "carried_bytes", 0.0) for name, own in measures.items()}
+
+
+def whole_memory(checked: CheckedRun) -> float:
+    """The bytes needed with all that observables carry; or an InputError if there are fewer."""
+    carried = _carried_bytes(checked)
+    needed = checked.memory + _CARRIED_COPIES * sum(carried.values())
+    if any(carried.values()) and needed > (available := memory_available()):
+        raise InputError(
+            f"with run.{max(carried, key=carried.__getitem__)}, the run needs about "
+            f"{bytes_text(needed)} of memory, and {bytes_text(available)} is available. Lower its "
+            "resolution."
+        )
+    return needed
 
 
 def _sample_bytes(checked: CheckedRun, header: Header) -> list[int]:
@@ -39,6 +58,7 @@ def result_bytes(checked: CheckedRun, header: Header, *, in_memory: bool = False
         total += row * description.t_final / max(min(step, propagation.every), _FINEST_SIGNAL)
     attached = sum(getattr(item, "nbytes", len(item)) for item in header.attachments.values())
     states = 2 * state_bytes(propagation.ansatz, checked.basis, checked.layout)
+    states += sum(_carried_bytes(checked).values())
     return total + attached + states + _BYTES_PER_DATASET * len(sizes)
 
 

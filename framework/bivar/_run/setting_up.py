@@ -13,6 +13,7 @@ from bivar._files.format import Header
 from bivar._input.stored import portable
 from bivar._model import registry
 from bivar._run.checked import CheckedRun
+from bivar._run.room import whole_memory
 from bivar._run.saved import fingerprint
 
 _PACKAGES = ("bivar", "numpy", "scipy", "numba", "h5py", "pyscf")
@@ -58,8 +59,9 @@ def header_of(checked: CheckedRun) -> Header:
 
 @contextlib.contextmanager
 def budgeted(checked: CheckedRun) -> Iterator[None]:
-    """The run's threads, for its set-up too: one if it is small, and else those that are free."""
+    """Check a run, and give it its threads: one if it is small, and else those that are free."""
     with threads(1):
         _ = checked.memory
     with checked.thread_budget(), giving_way():
+        whole_memory(checked)
         yield
