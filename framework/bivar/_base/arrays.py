@@ -52,7 +52,8 @@ def _folds(spec: str, left_shape: tuple[int, ...], right_shape: tuple[int, ...])
 def contract(spec: str, left: Array, right: Array) -> Array:
     """`numpy.einsum(spec, left, right)` as one matrix product, with no path search.
 
-    Each index appears in exactly two of the three places. The result may be a transposed view.
+    `spec` is explicit, as in "aick,ck->ai", and each index appears in exactly two of the three
+    places. The result may be a transposed view.
     """
     first, second, result = _folds(spec, left.shape, right.shape)
     return result.array(first.matrix(left) @ second.matrix(right))
@@ -61,7 +62,10 @@ def contract(spec: str, left: Array, right: Array) -> Array:
 def contract_with_pullback(
     spec: str, left: Array, right: Array
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-    """`contract`, and a map from a derivative by its result to those by `left` and `right`."""
+    """`contract`, and a map from a derivative by its result to those by `left` and `right`.
+
+    Each derivative has the shape of the array that it is taken by. Nothing is conjugated.
+    """
     first, second, result = _folds(spec, left.shape, right.shape)
     a, b = first.matrix(left), second.matrix(right)
 
@@ -75,7 +79,10 @@ def contract_with_pullback(
 
 
 def matrix_times(matrix: Array, columns: Array) -> Array:
-    """`matrix @ columns` for complex columns, at half the cost when the matrix is real."""
+    """`matrix @ columns` for complex columns, at half the cost when the matrix is real.
+
+    The shapes are (m, n) and (n, k), and that of the result is (m, k).
+    """
     if matrix.dtype.kind == "c":
         return matrix @ columns
     parts = np.ascontiguousarray(columns, dtype=np.complex128).view(np.float64)

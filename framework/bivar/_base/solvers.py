@@ -50,7 +50,11 @@ class Extrapolation:
 def fixed_point(
     step: Callable[[Array], Array], start: Array, tolerance: float, what: str, limit: int = 300
 ) -> Array:
-    """The point at which `step`, an approximate Newton step, is shorter than `tolerance`."""
+    """The point at which `step`, an approximate Newton step, is shorter than `tolerance`.
+
+    `step` maps a complex array shaped like `start` to its correction. After `limit` steps a
+    CalculationError is raised, which names the unknowns as `what`.
+    """
     point, extrapolation, length = start.astype(complex), Extrapolation(12), np.inf
     for _ in range(limit):
         with np.errstate(all="ignore"):
@@ -81,7 +85,10 @@ def lowest_eigenpairs(
 ) -> tuple[Array, Array]:
     """Davidson's method: as many lowest eigenpairs of a Hermitian operator as `start` has rows.
 
-    `precondition(residuals, values)` approximates (A − value)⁻¹ row by row.
+    `start` has shape (count, size), and `apply` acts on such rows.
+    `precondition(residuals, values)` approximates (A − value)⁻¹ row by row. The result is the
+    ascending values, and the vectors as rows with residuals below `tolerance`. After `limit` steps
+    a CalculationError names `what`.
     """
     count, size = start.shape
     capacity = min(size, max(16, 5 * count))

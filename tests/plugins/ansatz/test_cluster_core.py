@@ -10,8 +10,8 @@ from bivar.plugin import Layout, State
 from bivar_plugins.ansatz.cluster import base
 from systems import complex_noise, grid, molecule, random_basis, random_orbitals, simulation
 
-ADAPTIVE = ["oatdccd", "oatdcc"]
-FIXED = ["tdccd", "tdccsd", "hn-tdcc"]
+ADAPTIVE = ["oatdccd", "oatdccdt", "oatdcc"]
+FIXED = ["tdccd", "tdccsd", "tdccsdt", "hn-tdcc"]
 WELL = grid("-4 * exp(-x**2 / 4) + 0.05 * x**2 + 0.1 * x", box=6, points=16)
 PULSE = {"fields": [{"strength": "0.5 * sin(3 * t)", "until": 1}], "t_final": 0.4, "every": 0.2}
 STEPS = {"name": "rk4", "dt": 0.02}
@@ -54,7 +54,7 @@ def test_one_active_electron_is_hartree_fock(name):
     assert_allclose(found.energy[0], -7.43242053, atol=1e-8)
 
 
-@pytest.mark.parametrize("name", ["oatdccd", "tdccsd", "hn-tdcc"])
+@pytest.mark.parametrize("name", ["oatdccd", "oatdccdt", "tdccsdt", "hn-tdcc"])
 @pytest.mark.parametrize(
     "layout",
     [
@@ -68,7 +68,7 @@ def test_one_active_electron_is_hartree_fock(name):
 def test_empty_spin_blocks_in_matrix_products(monkeypatch, random, name, layout):
     """No active occupied orbital, or no virtual one, for one spin or for both."""
     ansatz = bivar.ansatz(name, frozen=layout.frozen)
-    orbitals = random_orbitals(random, layout, 6, independent_bra=name == "oatdccd")
+    orbitals = random_orbitals(random, layout, 6, independent_bra=name in ADAPTIVE)
     hamiltonian = Hamiltonian(random_basis(random, 6, real=True))
     equations = EquationsOfMotion(ansatz, hamiltonian, orbitals)
     amplitudes = 0.1 * complex_noise(random, len(ansatz.reference(layout)))

@@ -57,6 +57,7 @@ class DoublesAnsatz(ClusterAnsatz):
 
     @property
     def ranks(self) -> tuple[int, ...]:
+        """The excitations in T and Λ."""
         return tuple(range(1 if self.singles else 2, 4 if self.triples else 3))
 
     def amplitude_layout(self, layout: Layout) -> Layout:
@@ -66,6 +67,7 @@ class DoublesAnsatz(ClusterAnsatz):
         return attrs.evolve(layout, frozen=self.inactive)
 
     def packing(self, layout: Layout) -> Packing:
+        """Where each amplitude stands in the vector."""
         return packing_of(self.amplitude_layout(layout), self.ranks)
 
     def reference(self, layout: Layout) -> Array:

@@ -80,7 +80,7 @@ def _triples_of(space: Space, coefficients: Array) -> dict[Spins, Array]:
 
 
 def expanded(state: State, inactive: int, tau: Operators, lam: Operators) -> Expansion:
-    """eᵀ|φ⟩ and ⟨φ̃|(1 + Λ) e⁻ᵀ in determinants."""
+    """eᵀ|φ⟩ and ⟨φ̃|(1 + Λ) e⁻ᵀ with the state's orbitals and phase, in determinants."""
     space = active_space(state.layout.unrestricted(), inactive)
     layout, count = space.layout, space.shape[0] * space.shape[1]
     if count > _MOST_DETERMINANTS:

@@ -6,110 +6,26 @@ Everything else is a derivative of it: i τ̇ = ∂𝓔/∂λ, −i λ̇ = ∂�
 reverse sweep gives them all, so they share every intermediate. T₁ is folded into the integrals.
 
 Tensors are spin blocks. t(σ, τ)[a, i, b, j] is τ^{ab}_{ij} with a, i of spin σ and b, j of spin τ,
-and g is (pq|rs). For a closed shell the blocks are views of one spatial tensor, equal expressions
-are evaluated once, and only the opposite-spin residual is needed.
+and g is (pq|rs). For a closed shell only the opposite-spin residual is needed.
 """
 
-import functools
-from collections.abc import Callable, Mapping
-from typing import Any, Generic
-
-from bivar.plugin import Layout
-from bivar_plugins.ansatz.cluster.algebra import Algebra, Part, Spins, T, total
-
-_SPIN_FLIP = {0: 1, 1: 0}
+from bivar_plugins.ansatz.cluster.algebra import T, total
+from bivar_plugins.ansatz.cluster.spin_blocks import SpinBlocks, once
 
 
-@functools.lru_cache(maxsize=1024)
-def _spans(layout: Layout, kinds: str, s: int, t: int) -> tuple[range, ...]:
-    """Uncorrelated (f), other occupied (o), virtual (v), or both o and v (c)."""
+class Functional(SpinBlocks[T]):
+    """𝓔 through doubles."""
 
-    def span(kind: str, spin: int) -> range:
-        count, frozen = layout.electrons[spin], layout.frozen
-        ends = {"f": (0, frozen), "o": (frozen, count), "v": (count, None), "c": (frozen, None)}
-        return layout.span(spin, *ends[kind])
+    @property
+    def filled_kinds(self) -> str:
+        """The kinds of orbitals that the reference fills."""
+        return "fo" if self.layout.frozen else "o"
 
-    return tuple(map(span, kinds, (s, s, t, t)))
-
-
-def _once(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Evaluate a method of spins once. For a closed shell, flipping all spins changes nothing."""
-
-    def cached(self: "Functional[Any]", *arguments: Any) -> Any:
-        if self.layout.restricted:
-            flipped = tuple(_SPIN_FLIP.get(argument, argument) for argument in arguments)
-            arguments = min(arguments, flipped)
-        key = (method, *arguments)
-        if key not in self.known:
-            self.known[key] = method(self, *arguments)
-        return self.known[key]
-
-    return cached
-
-
-class Functional(Generic[T]):
-    """Builds 𝓔 for a part of H, in any algebra, from the stored blocks of τ and λ."""
-
-    def __init__(
-        self,
-        algebra: Algebra[T],
-        layout: Layout,
-        part: Part,
-        tau: Mapping[Spins, T],
-        lam: Mapping[Spins, T],
-    ) -> None:
-        self.algebra, self.layout, self.part, self.tau, self.lam = algebra, layout, part, tau, lam
-        self.spins = range(len(layout.electrons))
-        self.singles = (0,) in lam
-        self.filled_kinds = "fo" if layout.frozen else "o"
-        self.known: dict[tuple[Any, ...], T] = {}
-
-    def h(self, kinds: str, s: int) -> T:
-        p, q = _spans(self.layout, kinds, s, s)
-        if self.part is Part.DEEXCITATIONS and kinds != "ov":
-            return self.algebra.zero((len(p), len(q)))
-        return self.algebra.h(p, q)
-
-    def interacts(self, spans: tuple[range, ...]) -> bool:
-        """Whether this block of (pq|rs) counts. A spin may lack occupied or virtual orbitals."""
-        return self.part is Part.WHOLE and all(spans)
-
-    def g(self, kinds: str, s: int, t: int) -> T:
-        spans = _spans(self.layout, kinds, s, t)
-        if not self.interacts(spans):
-            return self.algebra.zero(tuple(map(len, spans)))
-        if spans not in self.known:
-            swapped = self.known.get(spans[2:] + spans[:2])
-            self.known[spans] = (
-                self.algebra.g(spans) if swapped is None else swapped.transpose(2, 3, 0, 1)
-            )
-        return self.known[spans]
-
-    @_once
-    def antisymmetric(self, kinds: str, s: int, t: int) -> T:
-        """(pq|rs), less (ps|rq) for equal spins."""
-        if s != t:
-            return self.g(kinds, s, t)
-        exchanged = self.g(kinds[0] + kinds[3] + kinds[2] + kinds[1], s, s)
-        return self.g(kinds, s, s) - exchanged.transpose(0, 3, 2, 1)
-
-    def spin_block(self, stored: Callable[[int, int], T], s: int, t: int) -> T:
-        """Any spin block of a tensor with the symmetries of t, from the stored ones."""
-        if (s, t) in self.tau:
-            return stored(s, t)
-        if s == t:
-            return stored(0, 1) - stored(0, 1).transpose(0, 3, 2, 1)
-        return stored(t, s).transpose(2, 3, 0, 1)
-
-    @_once
-    def t(self, s: int, t: int) -> T:
-        return self.spin_block(lambda *spins: self.tau[spins], s, t)
-
-    @_once
+    @once
     def ladder(self, s: int, t: int) -> T:
         """Σ (pc|rd) t[c, i, d, j] at [p, i, r, j]. The singles need p and r occupied too."""
-        spans = _spans(self.layout, "cvcv" if self.singles else "vvvv", s, t)
-        shape = tuple(map(len, _spans(self.layout, "coco" if self.singles else "vovo", s, t)))
+        spans = self.spans("cvcv" if self.singles else "vvvv", s, t)
+        shape = tuple(map(len, self.spans("coco" if self.singles else "vovo", s, t)))
         if not (self.interacts(spans) and all(shape)):
             return self.algebra.zero(shape)
         return self.algebra.ladder(spans, self.t(s, t))
@@ -126,20 +42,7 @@ class Functional(Generic[T]):
         )
         return self.ladder(s, t)[p, slice(None), r]
 
-    def summed(self, block: Callable[[int], T]) -> T:
-        """The sum of a block over one spin, formed once."""
-        terms = tuple(map(block, self.spins))
-        if terms not in self.known:
-            self.known[terms] = total(terms)
-        return self.known[terms]
-
-    def spin_sum(self, spec: str, left: Callable[[int], T], right: Callable[[int], T]) -> T:
-        """The sum of a contraction over one spin, as one product if a factor is common."""
-        if right(0) is right(self.spins[-1]):
-            return self.algebra.contract(spec, self.summed(left), right(0))
-        return total(self.algebra.contract(spec, left(r), right(r)) for r in self.spins)
-
-    @_once
+    @once
     def fock(self, kinds: str, s: int) -> T:
         """f_pq = h_pq + Σ (pq|mm) − (pm|mq), over all the filled orbitals m."""
         result, trace, p, q = self.h(kinds, s), self.algebra.trace, kinds[0], kinds[1]
@@ -149,30 +52,31 @@ class Functional(Generic[T]):
         return result
 
     def dressing(self, spec: str, s: int, kinds: str) -> T:
+        """A contraction of t with (pq|rs), summed over the spin of their second pairs."""
         return self.spin_sum(spec, lambda r: self.t(s, r), lambda r: self.g(kinds, s, r))
 
-    @_once
+    @once
     def particle(self, s: int) -> T:
         """F_ac = f_ac − Σ t[a, k, d, l] (kc|ld)."""
         return self.fock("vv", s) - self.dressing("akdl,kcld->ac", s, "ovov")
 
-    @_once
+    @once
     def hole_loop(self, s: int, t: int) -> T:
         """Σ t[c, i, d, j] (kc|ld) at [k, i, l, j]."""
         return self.algebra.contract("cidj,kcld->kilj", self.t(s, t), self.g("ovov", s, t))
 
-    @_once
+    @once
     def hole_dressing(self, s: int) -> T:
         """F_ki − f_ki = Σ t[c, i, d, l] (kc|ld). Its trace is twice the correlation energy."""
         loops = (self.spin_block(self.hole_loop, s, r) for r in self.spins)
         return total(self.algebra.trace(loop, 2, 3) for loop in loops)
 
-    @_once
+    @once
     def hole(self, s: int) -> T:
         """F_ki = f_ki + Σ t[c, i, d, l] (kc|ld)."""
         return self.fock("oo", s) + self.hole_dressing(s)
 
-    @_once
+    @once
     def ring(self, s: int, t: int) -> T:
         """⟨kb||cj⟩ + ½ Σ t[b, j, d, l] ⟨lk||dc⟩ at [b, j, k, c]."""
         loop = self.spin_sum(
@@ -194,6 +98,7 @@ class Functional(Generic[T]):
         return lines + self.rings(s, t) - crossed
 
     def rings(self, s: int, t: int) -> T:
+        """Σ t[a, i, c, k] ring[b, j, k, c] at [a, i, b, j]."""
         return self.spin_sum("aick,bjkc->aibj", lambda r: self.t(s, r), lambda r: self.ring(t, r))
 
     def closed_shell_rings(self) -> T:
@@ -232,13 +137,14 @@ class Functional(Generic[T]):
         )
 
     def singles_residual(self, s: int) -> T:
+        """⟨φ̃_μ|e⁻ᵀ H eᵀ|φ⟩ at [a, i]."""
         driven = self.spin_sum("aick,kc->ai", lambda r: self.t(s, r), lambda r: self.fock("ov", r))
         particles = total(
             self.algebra.trace(self.singles_ladder("vo", s, r), 2, 3) for r in self.spins
         )
         return self.fock("vo", s) + driven + particles - self.dressing("akcl,kilc->ai", s, "ooov")
 
-    @_once
+    @once
     def spin_energy(self, s: int) -> T:
         """The share of one spin in ⟨φ̃|H eᵀ|φ⟩: ½ Σ (h + F)_mm over its filled orbitals."""
         blocks = [self.h(m + m, s) + self.fock(m + m, s) for m in self.filled_kinds]
