@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array
-from bivar._base.errors import InputError
 from bivar._base.long_rows import overlaps
 from bivar._model.densities import CompactDensity, determinant_density
-from bivar._model.mean_fields import MeanFields
+from bivar._model.mean_fields import MeanFields, require_any_statistics
 from bivar._model.state import Orbitals
 
 
@@ -35,11 +34,8 @@ class Integrals:
         self.h = h
         self.u = mean_fields(orbitals)
         self._mean_fields = mean_fields
-        if self.layout.bosons and not self.u.any_statistics:
-            raise InputError(
-                "this basis has mean fields for electrons only. For system.bosons, use fft-grid or "
-                "matrices."
-            )
+        if self.layout.bosons:
+            require_any_statistics(self.u)
 
     def without(self, generator: Array) -> "Integrals":
         """The integrals of H − Σ X_pq c†_p c_q, for X over pairs."""

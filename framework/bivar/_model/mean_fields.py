@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bivar._base.arrays import Array, contract
+from bivar._base.errors import InputError
 from bivar._model.densities import CompactDensity, DeterminantDensity, Spans
 from bivar._model.state import Orbitals
 
@@ -57,6 +58,7 @@ class MeanFields(ABC):
         """
         layout = self.orbitals.layout
         if layout.bosons:
+            require_any_statistics(self)
             return self._condensate_field()
         weights = np.zeros_like(layout.occupations)
         for spin in range(len(layout.electrons)):
@@ -81,3 +83,12 @@ class MeanFields(ABC):
         """Σ_qs (pq|rs) pairs[q, s, n], or from the left Σ_pr pairs[p, r, n] (pq|rs)."""
         spec = "pqrs,prn->qsn" if from_left else "pqrs,qsn->prn"
         return contract(spec, self.block(spans), pairs)
+
+
+def require_any_statistics(fields: MeanFields) -> None:
+    """Refuse to give bosons mean fields that may have been written for electrons alone."""
+    if not fields.any_statistics:
+        raise InputError(
+            "this basis has mean fields for electrons only. For system.bosons, use fft-grid or "
+            "matrices."
+        )

@@ -17,6 +17,7 @@ from bivar.plugin import (
     Mesh,
     Operator,
     Orbitals,
+    Surface,
     evaluate,
     hookimpl,
     local_mean_fields,
@@ -208,9 +209,17 @@ class FFTGrid(Basis):
         radius = np.sqrt(sum(x**2 for x in self._coordinates.values()))
         return Mesh(self._axes, np.full(self._shape, math.prod(self._spacings)), radius, edge)
 
+    def surface(
+        self, radius: float, momentum: float, degree: int | None, layout: Layout
+    ) -> Surface:
+        from bivar_plugins.basis.grid_surface import grid_surface  # It needs scipy.special.
+
+        return grid_surface(self, radius, momentum, degree)
+
     def memory(self, layout: Layout) -> float:
         padded = 2 ** len(self._shape)
-        return 16.0 * self.size * (4 * layout.pair_count + 4 * padded + 12)
+        tensors = 3 * layout.pair_count**2 * (layout.sizes != layout.filled)  # u and Γ.
+        return 16.0 * (self.size * (4 * layout.pair_count + 4 * padded + 12) + tensors)
 
     def report(self) -> dict[str, float | int | str]:
         facts: dict[str, float | int | str] = {}

@@ -124,7 +124,8 @@ class Matrices(FiniteBasis):
     def memory(self, layout: Layout) -> float:
         if self.u is not None:
             return super().memory(layout)
-        return 64.0 * self.size * (layout.pair_count + self.size)
+        tensors = 3 * layout.pair_count**2 * (layout.sizes != layout.filled)  # u and Γ.
+        return 16.0 * (4 * self.size * (layout.pair_count + self.size) + tensors)
 
     @cached_property
     def position(self) -> tuple[Operator, ...] | None:

@@ -19,6 +19,7 @@ class BosonAnsatz(Ansatz):
 
     bosonic = True
     promises = frozenset({"energy", "ehrenfest"})
+    observables = ("depletion", "position_variance")
 
     @abstractmethod
     def in_permanents(self, state: State) -> State:

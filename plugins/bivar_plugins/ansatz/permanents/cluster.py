@@ -20,7 +20,7 @@ from bivar_plugins.ansatz.permanents.base import BosonAnsatz, arrays_of
 from bivar_plugins.ansatz.permanents.space import permanents
 
 STRAIN_WARNING = 0.03
-"""Of Σ n (n + 1) / N. The occupations are then too small by about a quarter."""
+"""Of Σ n (n + 1) / N. The true occupations are then up to a quarter larger."""
 
 
 def _virtuals(layout: Layout) -> int:
