@@ -26,6 +26,10 @@ class Surface(Protocol):
     def absorption(self) -> float:
         """The largest value of the absorber within the sphere."""
 
+    @property
+    def potential(self) -> float:
+        """The mean of the static potential on the sphere."""
+
     def values(self, orbitals: Array) -> Array:
         """φ and ∂φ/∂r at [2, side, row, point], for coefficients at [side, row, function]."""
 

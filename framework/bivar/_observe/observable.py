@@ -50,6 +50,8 @@ class Meter(ABC):
     """The most time steps between two calls of `advance`."""
     interval: float = math.inf
     """The longest time between two calls of `advance`. Longer time steps are cut to it."""
+    carried_bytes: float = 0.0
+    """About how large the carried arrays are, for the checks of memory and disk."""
 
     @abstractmethod
     def measure(self, carried: Carried, now: Snapshot) -> Any:

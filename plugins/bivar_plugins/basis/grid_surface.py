@@ -92,4 +92,6 @@ def grid_surface(basis: Basis, radius: float, momentum: float, degree: int | Non
 
     within = (mesh.radius <= radius).reshape(1, -1) + 0j
     absorption = np.abs(basis.absorption(within)).max() if basis.absorption else 0.0
-    return Sphere(radius, points, values, float(absorption))
+    flat = np.ones((1, basis.size), complex)  # It has no kinetic energy.
+    potential = np.average(gradients(basis.apply_h(flat))[0, 0].real, weights=points.weights)
+    return Sphere(radius, points, values, float(absorption), float(potential))

@@ -199,6 +199,7 @@ class Sphere:
     points: Points
     values: Callable[[Array], Array]
     absorption: float
+    potential: float
 
     @property
     def angles(self) -> Mapping[str, Array]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 
 import attrs
 import numpy as np
-import psutil
 
 from bivar.plugin import (
     Array,
@@ -16,6 +15,7 @@ from bivar.plugin import (
     Meter,
     Observable,
     Snapshot,
+    Surface,
     Surfaces,
     Variational,
     options,
@@ -42,6 +42,11 @@ class Photoelectrons(Observable):
     )
     energy: float = options.option(
         options.quantity("energy", options.positive), "the highest energy wanted"
+    )
+    charge: float | None = options.option(
+        options.not_negative,
+        "the charge that an electron feels there; default: a sole electron's potential, else 0",
+        None,
     )
     points: int | None = options.option(
         options.whole(8), "the number of energies; default: enough for the fields' duration", None
@@ -71,8 +76,8 @@ class Photoelectrons(Observable):
         # A pulse of duration τ makes no peak narrower than 2π/τ. That gets ten points or more.
         needed = math.ceil(3.2 * self.energy * (duration or _USUAL_DURATION))
         count = self.points or min(max(needed, _FEWEST_POINTS), _MOST_POINTS)
-        self._require_memory(sum(layout.sizes) * count * len(surface.weights))
-        flux = SurfaceFlux(surface, self.radius, highest, count, potential)
+        tail = self._potential(surface, conditions)
+        flux = SurfaceFlux(surface, self.radius, tail, self.energy, count, potential)
         return _Detector(flux, conditions, last if duration or not last else math.inf)
 
     def _require_resolved(self, conditions: Conditions, momentum: float) -> None:
@@ -84,12 +89,11 @@ class Photoelectrons(Observable):
                 "Lower it, or raise basis.points."
             )
 
-    def _require_memory(self, amplitudes: int) -> None:
-        if (needed := 16 * 10 * amplitudes) > psutil.virtual_memory().available:
-            raise InputError(
-                f"run.{self.name} needs about {needed / 1e9:.3g} GB, more than is available. "
-                "Lower its points or angles."
-            )
+    def _potential(self, surface: Surface, conditions: Conditions) -> float:
+        """At the sphere. That of several electrons' ion depends on how many have left it."""
+        if self.charge is not None:
+            return -self.charge / self.radius
+        return min(surface.potential, 0.0) if sum(conditions.layout.electrons) == 1 else 0.0
 
 
 def _vanishing_at(end: float, potential: Callable[[float], Array]) -> Callable[[float], Array]:
@@ -104,7 +108,10 @@ class _Detector(Meter):
 
     def __init__(self, flux: SurfaceFlux, conditions: Conditions, quiet: float) -> None:
         self._flux, self._quiet = flux, quiet
-        self._energy = flux.momenta[-1] ** 2 / 2
+        self._energy, layout = flux.energies[-1], conditions.layout
+        sides = 1 + getattr(conditions.ansatz.motion(layout), "independent_bra", False)
+        waves = len(flux.energies) * len(flux.surface.weights)
+        self.carried_bytes = 16.0 * sides * sum(layout.sizes) * waves
         self.interval = min(0.25, 1.5 / self._energy)
         self._within = inside(conditions.basis, flux.radius)
         self._within_half = inside(conditions.basis, flux.radius / 2)
@@ -123,11 +130,12 @@ class _Detector(Meter):
         return (now.expectation(self._within) - now.expectation(self._within_half)).real
 
     def results(self, carried: Carried) -> Mapping[str, tuple[Array, Mapping[str, Array]]]:
-        flux, density = self._flux, self._flux.density(carried)
-        axes = {"momentum": flux.momenta, **flux.surface.angles}
-        by_energy = flux.by_momentum(density) / flux.momenta
+        surface, energies = self._flux.surface, self._flux.energies
+        distribution, momenta = self._flux.distribution(carried), np.sqrt(2 * energies)
+        density = distribution / momenta[:, None] ** (surface.directions.shape[1] - 2)
+        axes = {"momentum": momenta, **surface.angles}
         return {
-            "photoelectron_spectrum": (by_energy, {"energy": flux.momenta**2 / 2}),
+            "photoelectron_spectrum": (distribution @ surface.weights, {"energy": energies}),
             "photoelectron_momenta": (density.reshape([len(x) for x in axes.values()]), axes),
         }
 
@@ -147,7 +155,8 @@ class _Detector(Meter):
         return found
 
     def shortcomings(self, carried: Carried, now: Snapshot) -> list[str]:
-        spectrum = self._flux.by_momentum(self._flux.density(carried)).real
+        flux = self._flux
+        spectrum = flux.distribution(carried).real @ flux.surface.weights * flux.momenta
         crossed = self.measure(carried, now).real - float(carried["outside_at_first"])
         early = list(self._too_early(carried, now, crossed))
         return early + (
@@ -173,7 +182,7 @@ class _Detector(Meter):
 
     def _spoilt(self, spectrum: Array, crossed: float) -> Iterator[str]:
         """`spectrum` is dP/dk."""
-        total = self._flux.momenta[0] * (spectrum.sum() - spectrum[-1] / 2)
+        total = np.diff(self._flux.momenta)[0] * (spectrum.sum() - spectrum[-1] / 2)
         if abs(total - crossed) > _TOLERATED * crossed:
             yield (
                 f"the photoelectron spectrum holds {total:.3g} electrons, but {crossed:.3g} have "

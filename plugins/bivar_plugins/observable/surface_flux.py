@@ -8,6 +8,10 @@ the Volkov wave χ_k = exp(i k·r − i ∫ ½(k + A)² dt) / (2π)^(d/2), an am
 N is the mixing of the orbitals (Orimo, Sato and Ishikawa, Phys. Rev. A 100, 013419). With b for the
 conjugate bra orbitals, the density of momenta is Σ γ_pq b_p* a_q.
 
+The ion's potential has not died out at the sphere. Waves that ignore it put a ripple of 2V/k² on
+the spectrum. So it is continued outwards as a constant V, and k is the momentum at the sphere: the
+electron arrives at the detector with the energy k²/2 + V.
+
 The time integral is the trapezoidal rule. For equal steps its only error is aliasing.
 """
 
@@ -29,22 +33,26 @@ def _gamma(now: Snapshot) -> Array:
 
 
 class SurfaceFlux:
-    """The amplitudes at [side, row, momentum, direction], for `count` momenta up to `highest`.
+    """The amplitudes at [side, row, momentum, direction], for `count` energies up to `energy`.
 
     `vector_potential` is that of all fields, and vanishes once they are over, so that k is the
-    momentum at the detector. The flux of the latest time is added only when its weight is known.
+    final momentum. The flux of the latest time is added only when its weight is known.
     """
 
     def __init__(
         self,
         surface: Surface,
         radius: float,
-        highest: float,
+        potential: float,
+        energy: float,
         count: int,
         vector_potential: Callable[[float], Array],
     ) -> None:
         self.surface, self.radius, self.vector_potential = surface, radius, vector_potential
-        self.momenta = highest / count * np.arange(1, count + 1)
+        self.momenta = np.linspace(*np.sqrt([-2 * potential, 2 * (energy - potential)]), count + 1)[
+            1:
+        ]
+        self.energies = self.momenta**2 / 2 + potential
         self._waves = surface.waves(self.momenta)
 
     def _moment(self, now: Snapshot) -> dict[str, Array]:
@@ -77,9 +85,9 @@ class SurfaceFlux:
         }
 
     def _volkov_phases(self, carried: Carried, weight: float) -> Array:
-        """weight × exp(i (k²t/2 + k n·∫A + ∫A²/2)) at [momentum, direction]."""
+        """weight × exp(i (Et + k n·∫A + ∫A²/2)) at [momentum, direction]."""
         k, excursions = self.momenta, self.surface.directions @ carried["excursion"]
-        common = weight * np.exp(1j * (carried["time"] / 2 * k**2 + carried["action"]))
+        common = weight * np.exp(1j * (carried["time"] * self.energies + carried["action"]))
         block = math.isqrt(len(k)) + 1  # Equal steps in k: a few exponentials give all.
         fine = np.exp(1j * np.outer(k[:block], excursions))
         coarse = np.exp(1j * np.outer(k[::block] - k[0], excursions))
@@ -112,13 +120,9 @@ class SurfaceFlux:
             "action": carried["action"] + simpson @ (potentials**2).sum(axis=1) / 2,
         }
 
-    def density(self, carried: Carried) -> Array:
-        """The electrons per volume of momentum, at [momentum, direction]."""
+    def distribution(self, carried: Carried) -> Array:
+        """d²P / dE dΩ at [energy, direction]."""
         amplitudes = self._amplitudes(carried, 0.0)
         weighted = np.tensordot(carried["gamma"], amplitudes[0], 1)
-        return (amplitudes[-1].conj() * weighted).sum(axis=0)
-
-    def by_momentum(self, density: Array) -> Array:
-        """dP/dk, summed over directions."""
-        dimensions = self.surface.directions.shape[1]
-        return density @ self.surface.weights * self.momenta ** (dimensions - 1)
+        volumes = self.momenta[:, None] ** (self.surface.directions.shape[1] - 2)
+        return (amplitudes[-1].conj() * weighted).sum(axis=0) * volumes

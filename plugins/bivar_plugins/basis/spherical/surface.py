@@ -22,9 +22,13 @@ def _radial_weights(functions: Functions, radius: float) -> Array:
 
 
 def atom_surface(
-    functions: Functions, absorber: Array | None, radius: float, degree: int | None
+    functions: Functions,
+    absorber: Array | None,
+    radius: float,
+    degree: int | None,
+    potential: float = 0.0,
 ) -> Sphere:
-    """The `Surface` for these functions. `absorber` is W on the radial points."""
+    """The `Surface` at `radius`. `absorber` is W on the radial points, `potential` V there."""
     lmax, labels = functions.lmax, functions.labels
     if radius >= functions.grid.ends[-1]:
         raise InputError(
@@ -52,6 +56,5 @@ def atom_surface(
         return np.moveaxis(found, -2, 0)
 
     within = functions.grid.points <= radius
-    return Sphere(
-        radius, points, values, 0.0 if absorber is None else float(absorber[within].max())
-    )
+    absorption = 0.0 if absorber is None else float(absorber[within].max())
+    return Sphere(radius, points, values, absorption, potential)
