@@ -35,6 +35,7 @@ from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variation
 from bivar._model.propagator import Equations, HeldEquations, LinearPart, Propagator, Rate, Step
 from bivar._model.regions import DensityView, Regions
 from bivar._model.registry import hookimpl
+from bivar._model.spin_orbitals import SpinOrbitals
 from bivar._model.state import Expansion, Orbitals, State
 from bivar._model.surface import Surface, Surfaces
 from bivar._observe.observable import Carried, Conditions, Meter, Observable
@@ -82,6 +83,7 @@ __all__ = [
     "RealSpace",
     "Regions",
     "Snapshot",
+    "SpinOrbitals",
     "Split",
     "State",
     "Step",

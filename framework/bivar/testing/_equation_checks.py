@@ -35,7 +35,7 @@ def _ehrenfest(trial: Trial) -> None:
 def _mixing(trial: Trial) -> None:
     """Occupied orbitals, and virtual ones, can be mixed among themselves with no effect."""
     layout, random, mixings = trial.layout, np.random.default_rng(1), []
-    for size, cuts in zip(layout.sizes, layout.electrons, strict=False):
+    for size, cuts in zip(layout.sizes, layout.filled, strict=True):
         group = np.arange(size) < cuts
         noise = random.standard_normal((size, 2 * size)).view(complex)
         mixings.append(np.linalg.qr(np.eye(size) + 0.3 * noise * (group[:, None] == group))[0])

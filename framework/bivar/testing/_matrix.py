@@ -9,16 +9,24 @@ import attrs
 import numpy as np
 
 from bivar._base import options
-from bivar._base.errors import BivarError, InputError, unknown
+from bivar._base.errors import InputError, unknown
 from bivar._base.threads import threads
+from bivar._input.particles import counterpart, fitted
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
+from bivar._model.layout import Layout
+from bivar._model.propagator import Propagator
+from bivar._model.state import Orbitals
 from bivar._run.composition import layout_of, obstacle, with_spin_species
+from bivar.testing._ansatz_checks import check_ansatz
+from bivar.testing._basis_checks import check_basis
+from bivar.testing._blame import described
 from bivar.testing._equation_checks import check_equations
 from bivar.testing._limit_checks import check_limits
 from bivar.testing._propagator_checks import check_propagator
-from bivar.testing._trial import Failure, Trial
+from bivar.testing._stepping_checks import check_stepping
+from bivar.testing._trial import Trial
 
 T = TypeVar("T")
 
@@ -71,7 +79,7 @@ def cells(*, ansatz: Any = None, basis: Any = None, propagator: Any = None) -> l
 def _shared(function: Callable[..., T]) -> Callable[..., T]:
     """Work that several cells have in common is done once, even if it fails."""
 
-    @functools.lru_cache(maxsize=64)
+    @functools.lru_cache(maxsize=256)
     def attempt(*arguments: Any) -> T | Exception:
         try:
             return function(*arguments)
@@ -86,10 +94,12 @@ def _shared(function: Callable[..., T]) -> Callable[..., T]:
     return result
 
 
-def _component(kind: str, given: Any, **settings: Any) -> Any:
+def _component(kind: str, given: Any) -> Any:
     if isinstance(given, registry.KINDS[kind]):
         return given
-    cls = registry.component_class(kind, given)
+    cls, settings = registry.component_class(kind, given), {}
+    if kind == "propagator":
+        settings["dt"] = 1.0
     try:
         found = cls.example() if issubclass(cls, Basis) else options.build(cls, settings, kind)
     except InputError as error:
@@ -99,17 +109,38 @@ def _component(kind: str, given: Any, **settings: Any) -> Any:
     return found
 
 
+_built = _shared(_component)
+
+
 @_shared
-def _trial(given_ansatz: Any, given_basis: Any) -> Trial:
-    """A molecule's own electrons; else an open shell, or one species on a bare basis.
+def _forms(given: Any) -> list[Ansatz]:
+    """The ansatz, and its counterpart for the other kind of particle if it has one."""
+    ansatz: Ansatz = _built("ansatz", given)
+    if isinstance(given, Ansatz) or counterpart(type(ansatz)) is None:
+        return [ansatz]
+    return [ansatz, fitted(ansatz, bosons=not ansatz.bosonic)]
+
+
+def _takes_bosons(basis: Basis) -> bool:
+    orbital = Orbitals(Layout((1,), (1,)), np.eye(1, basis.size, dtype=complex)[None])
+    bare = basis.electrons is None and basis.species == 1
+    return bare and basis.mean_fields(orbital).any_statistics
+
+
+@_shared
+def _trial(form: Ansatz, basis: Basis) -> Trial:
+    """A molecule's own electrons; else an open shell, or one species on a bare basis; or bosons.
 
     An ansatz that refuses those gets a closed shell, and then a single pair.
     """
-    basis: Basis = _component("basis", given_basis)
+    if form.bosonic:
+        if not _takes_bosons(basis):
+            raise _NotApplicable(f"the {basis.name} basis is for electrons")
+        form = attrs.evolve(form, orbitals=3)
+        return Trial(form, basis, layout_of(form, basis, (4, 0)))
     refusals = []
     for electrons in (basis.electrons or (2, basis.species - 1), (2, 2), (1, 1)):
-        orbitals = tuple(count + 2 for count in electrons)
-        ansatz: Ansatz = attrs.evolve(_component("ansatz", given_ansatz), orbitals=orbitals)
+        ansatz = attrs.evolve(form, orbitals=tuple(count + 2 for count in electrons))
         try:
             layout = layout_of(ansatz, basis, electrons)
         except InputError as error:
@@ -119,27 +150,41 @@ def _trial(given_ansatz: Any, given_basis: Any) -> Trial:
     raise _NotApplicable(refusals[0])
 
 
-_equations = _shared(check_equations)
+_ansatz_members = _shared(check_ansatz)
+_basis_members = _shared(check_basis)
+_propagator_members = _shared(check_stepping)
 _limits = _shared(check_limits)
+_equations = _shared(check_equations)
+
+
+def _checks(cell: Cell) -> list[str]:
+    """Each component alone, then the three together, for each kind of particle that they take."""
+    forms, basis = _forms(cell.ansatz), _built("basis", cell.basis)
+    propagator: Propagator = _built("propagator", cell.propagator)
+    done, reasons = _basis_members(basis), []
+    for form in forms:
+        members = _ansatz_members(form)
+        try:
+            trial = _trial(form, basis)
+            if reason := obstacle(type(propagator), trial.ansatz, trial.basis, trial.layout):
+                raise _NotApplicable(reason)
+        except _NotApplicable as refusal:
+            reasons.append(refusal)
+            continue
+        members = [*members, *_propagator_members(propagator), *_limits(form)]
+        done = [*done, *members, *_equations(trial), *check_propagator(trial, propagator)]
+    if len(reasons) == len(forms):
+        raise reasons[0]
+    return list(dict.fromkeys(done))
 
 
 def check(cell: Cell) -> Outcome:
-    """Run every check that applies to the cell."""
+    """Run every check that applies to the cell. A failure names the member at fault, if one is."""
     try:
         with threads(1), np.errstate(all="ignore"):
-            trial = _trial(cell.ansatz, cell.basis)
-            propagator = _component("propagator", cell.propagator, dt=1.0)
-            if reason := obstacle(type(propagator), trial.ansatz, trial.basis, trial.layout):
-                raise _NotApplicable(reason)
-            done = [
-                *_equations(trial),
-                *_limits(trial.ansatz),
-                *check_propagator(trial, propagator),
-            ]
+            done = _checks(cell)
     except _NotApplicable as reason:
         return Outcome(cell, "n/a", str(reason))
-    except (Failure, BivarError) as failure:
-        return Outcome(cell, "fail", str(failure))
     except Exception as error:  # A plugin that crashes fails its own cells only.
-        return Outcome(cell, "fail", f"{type(error).__name__}: {error}")
+        return Outcome(cell, "fail", described(error))
     return Outcome(cell, "pass", ", ".join(done))

@@ -1,6 +1,8 @@
-"""Checks on one propagator. All are held to the same reference, and so to each other."""
+"""Checks on a propagator in one cell. All are held to the same reference, and so to each other."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import attrs
 
@@ -12,9 +14,10 @@ from bivar.testing._trial import Failure, Trial, distance, require
 _ROUNDING = 2e-11
 
 
-def _propagated(
+def propagated(
     propagator: Propagator, equations: EquationsOfMotion, vector: Array, duration: float, steps: int
 ) -> Array:
+    """The vector after `duration`, with a first step of this share of it."""
     propagator = attrs.evolve(propagator, dt=duration / steps)
     step = Step(0.0, vector.copy(), propagator.dt)
     for _ in range(10_000):
@@ -24,39 +27,46 @@ def _propagated(
     raise Failure("the propagator does not reach the end of a short run")
 
 
+def require_order(order: int, error: Callable[[int], float], where: str = "") -> None:
+    """Fit the order to the errors for some numbers of steps."""
+    for steps in (4, 8, 16):  # In long steps, two orders of the error may partly cancel.
+        coarse, fine = error(steps), error(2 * steps)
+        fitted = math.log2(coarse / fine) if 0 < coarse * fine < math.inf else math.nan
+        if fine < _ROUNDING or fitted > order - 0.4:
+            return
+    raise Failure(f"order: fitted {fitted:.2f}, promised {order}{where}")
+
+
 def check_propagator(trial: Trial, propagator: Propagator) -> list[str]:
     """The names of the checks that held. A Failure names the first that did not."""
 
     def run(equations: EquationsOfMotion, vector: Array, steps: int) -> Array:
-        return _propagated(propagator, equations, vector, trial.duration, steps)
+        return propagated(propagator, equations, vector, steps * trial.duration / 4, steps)
+
+    @functools.cache
+    def end(steps: int) -> Array:
+        return propagated(propagator, trial.driven, trial.excited, trial.duration, steps)
+
+    def error(steps: int) -> float:
+        return distance(trial.density(end(steps)), trial.reference)
 
     order, done = propagator.order, ["agreement"]
-    ends = [run(trial.driven, trial.excited, steps) for steps in (4, 8)]
-    coarse, fine = (distance(trial.density(end), trial.reference) for end in ends)
     if order is None:
-        require("agreement with the other propagators", coarse, 1e-5)
+        require("agreement with the other propagators", error(4), 1e-5)
     else:
         change = distance(trial.reference, trial.density(trial.excited))
-        require("agreement with the other propagators", fine, change / 4**order + 1e-8)
-        fitted = math.log2(coarse / fine) if fine > _ROUNDING else math.inf
-        for steps in (16, 32):  # In long steps, two orders of the error may partly cancel.
-            if not fitted > order - 0.4:
-                finer = distance(
-                    trial.density(run(trial.driven, trial.excited, steps)), trial.reference
-                )
-                fitted, fine = math.log2(fine / finer), finer
-        if not fitted > order - 0.4:
-            raise Failure(f"order: fitted {fitted:.2f}, promised {order}")
+        require("agreement with the other propagators", error(8), change / 4**order + 1e-8)
+        require_order(order, error)
         done.append("order")
     # What the exact flow keeps, a propagator must keep to the size of its own error.
-    allowed = 10 * max(coarse, distance(*ends)) + 1e-7
-    end = run(trial.free, trial.excited, 4)
-    trial.require_conserved(trial.excited, end, allowed)
+    allowed = 10 * max(error(4), distance(end(4), end(8))) + 1e-7
+    later = run(trial.free, trial.excited, 1)
+    trial.require_conserved(trial.excited, later, allowed)
     ground = trial.free.pack(trial.ground)
-    moved = distance(trial.density(run(trial.free, ground, 4)), trial.density(ground))
+    moved = distance(trial.density(run(trial.free, ground, 1)), trial.density(ground))
     require("ground state stationary", moved, allowed)
     if trial.basis.real:
-        back = run(trial.free, end.conj(), 4).conj()
+        back = run(trial.free, later.conj(), 1).conj()
         require(
             "time reversal", distance(trial.density(back), trial.density(trial.excited)), allowed
         )

@@ -15,6 +15,7 @@ from bivar._model.basis import Basis
 from bivar._model.fields import Potential
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.layout import Layout
+from bivar._model.propagator import Rate
 from bivar._model.state import Orbitals, State
 from bivar._observe.snapshot import Snapshot
 from bivar._run.stability import fastest_frequency
@@ -32,7 +33,42 @@ def require(name: str, error: float, allowed: float) -> None:
 
 
 def distance(first: Array, second: Array) -> float:
-    return float(np.abs(first - second).max())
+    return float(np.abs(first - second).max(initial=0))
+
+
+def require_array(
+    name: str, array: object, shape: tuple[int, ...], *, complex_type: bool = False
+) -> None:
+    """Require a finite array of this shape."""
+    if not isinstance(array, np.ndarray) or array.shape != shape:
+        found = array.shape if isinstance(array, np.ndarray) else f"a {type(array).__name__}"
+        raise Failure(f"{name} must be an array of shape {shape}, not {found}")
+    if complex_type and array.dtype != complex:
+        raise Failure(f"{name} must be of type complex, not {array.dtype}")
+    if not np.isfinite(array).all():
+        raise Failure(f"{name} must be finite")
+
+
+def noise(seed: int, *shape: int) -> Array:
+    """Seeded complex numbers of about unit size."""
+    return np.random.default_rng(seed).standard_normal((*shape, 2)) @ np.array([1, 1j])
+
+
+def integrated(rate: Rate, vector: Array, duration: float, tolerance: float) -> Array:
+    """The solution by SciPy, which shares no code with the propagators."""
+    calls = iter(range(20_000))
+
+    def guarded(time: float, vector: Array) -> Array:
+        result = rate(time, vector)
+        if next(calls, None) is None or not np.isfinite(result).all():
+            raise CalculationError("the equations of motion turned singular")
+        return result
+
+    settings = {"rtol": tolerance, "atol": tolerance, "first_step": min(duration, 0.02)}
+    solution = solve_ivp(guarded, (0, duration), vector, "DOP853", **settings)
+    if not solution.success:
+        raise CalculationError("the equations of motion turned singular")
+    return solution.y[:, -1].copy()
 
 
 def rotated(state: State, generator: Array) -> State:
@@ -80,7 +116,14 @@ class Trial:
     @cached_property
     def duration(self) -> float:
         """Short enough that four steps resolve the fastest motion."""
-        return 2 / max(fastest_frequency(self.free.rate, 0.0, self.kicked), 5.0)
+        frequency = max(fastest_frequency(self.free.rate, 0.0, self.kicked), 5.0)
+        expected = max(np.ptp(np.linalg.eigvalsh(matrix_of(self.basis.apply_h, self.basis))), 5.0)
+        if frequency > 100 * expected:
+            raise Failure(
+                f"the ground state is too stiff to check, with a frequency of {frequency:.0e} where "
+                f"h gives {expected:.0e}. Does solve leave some orbitals empty?"
+            )
+        return 2 / frequency
 
     @cached_property
     def excited(self) -> Array:
@@ -93,16 +136,7 @@ class Trial:
         return self.density(self.solution(self.driven, self.excited, self.duration))
 
     def solution(self, equations: EquationsOfMotion, vector: Array, duration: float) -> Array:
-        calls = iter(range(20_000))
-
-        def rate(time: float, vector: Array) -> Array:
-            result = equations.rate(time, vector)
-            if next(calls, None) is None or not np.isfinite(result).all():
-                raise CalculationError("the equations of motion turned singular")
-            return result
-
-        settings = {"rtol": 1e-12, "atol": 1e-12, "first_step": min(duration, 0.02)}
-        return solve_ivp(rate, (0, duration), vector, "DOP853", **settings).y[:, -1]
+        return integrated(equations.rate, vector, duration, 1e-12)
 
     def snapshot(self, vector: Array) -> Snapshot:
         state = self.free.unpack(vector)
