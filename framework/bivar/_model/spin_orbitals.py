@@ -1,4 +1,4 @@
-"""The map between pairs of orbitals and spin orbitals, in which most papers give their equations."""
+"""The map between pairs of orbitals and spin orbitals, in which papers give their equations."""
 
 import numpy as np
 

@@ -49,7 +49,7 @@ def _rounding(matrix: Array) -> float:
 
 
 def _matrix(operator: Operator, basis: Basis) -> Array:
-    """The matrix of an operator that is linear on any stack of rows, and leaves them as they are."""
+    """The matrix of an operator that is linear on any stack of rows, and leaves them alone."""
     rows = noise(0, 2, 3, basis.size)
     given = rows.copy()
     images = operator(given)

@@ -1,4 +1,4 @@
-"""Checks on how an ansatz moves and rests in orbitals that stand still: rates, phase and `solve`."""
+"""Checks on an ansatz's rates, phase and `solve`, in orbitals that stand still."""
 
 import numpy as np
 
@@ -51,7 +51,9 @@ def _suits_variational_orbitals(probe: Probe, motion: Variational) -> None:
 
 def _rates(probe: Probe) -> None:
     """The energy is constant, and i dγ_pq/dt = ⟨[c†_p c_q, H]⟩ within each group."""
-    found, integrals = probe.evaluation, probe.integrals
+    found = probe.evaluation
+    # Unless Γ is Hermitian, the forces on the bras are not the conjugates of those on the kets.
+    integrals = probe.integrals_with(orbitals=probe.orbitals.with_independent_bra())
     if not len(found.rates):
         return
 
@@ -60,7 +62,7 @@ def _rates(probe: Probe) -> None:
         return np.append(later.energy, later.one_body)
 
     changes = derivative(measured)
-    forces = integrals.u.forces(as_dense(found.two_body))(probe.orbitals)
+    forces = integrals.u.forces(as_dense(found.two_body))(integrals.orbitals)
     commutators = np.concatenate([c.ravel() for c in integrals.commutators(found.one_body, forces)])
     errors = np.abs(1j * changes[1:] - commutators)
     usual = _within(probe, Variational.occupied_and_virtual(probe.layout, independent_bra=False))

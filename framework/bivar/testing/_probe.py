@@ -1,4 +1,4 @@
-"""One ansatz in one layout, with generic complex integrals and amplitudes, for checks of its parts."""
+"""One ansatz in one layout, with generic complex integrals and amplitudes."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -51,9 +51,14 @@ class Probe:
     def orbitals(self) -> Orbitals:
         return self.orbitals_near_ground(0.03, 0, unitary=not self.independent_bra)
 
-    def integrals_with(self, extra_h: Array | float = 0, extra_u: Array | float = 0) -> Integrals:
+    def integrals_with(
+        self,
+        extra_h: Array | float = 0,
+        extra_u: Array | float = 0,
+        orbitals: Orbitals | None = None,
+    ) -> Integrals:
         basis = Chains(strength=0.6, extra_h=extra_h, extra_u=extra_u)
-        return Hamiltonian(basis).integrals(0.0, self.orbitals)
+        return Hamiltonian(basis).integrals(0.0, orbitals or self.orbitals)
 
     @cached_property
     def integrals(self) -> Integrals:
@@ -77,7 +82,7 @@ class Probe:
 
     @cached_property
     def moving(self) -> Array:
-        """Generic amplitudes, with any symmetry they must have: those of a run in other orbitals."""
+        """Generic amplitudes with the symmetry they must have, from a run in other orbitals."""
         if not len(self.reference):
             return self.reference
         orbitals = self.orbitals_near_ground(0.2, 1, unitary=True)

@@ -120,8 +120,8 @@ class Trial:
         expected = max(np.ptp(np.linalg.eigvalsh(matrix_of(self.basis.apply_h, self.basis))), 5.0)
         if frequency > 100 * expected:
             raise Failure(
-                f"the ground state is too stiff to check, with a frequency of {frequency:.0e} where "
-                f"h gives {expected:.0e}. Does solve leave some orbitals empty?"
+                f"the ground state is too stiff to check, with a frequency of {frequency:.0e} "
+                f"where h gives {expected:.0e}. Does solve leave some orbitals empty?"
             )
         return 2 / frequency
 
