@@ -148,7 +148,9 @@ def _densities(probe: Probe) -> None:
         require("Γ must be a symmetric matrix over pairs", distance(two_body, two_body.T), 1e-9)
     if layout.restricted:
         excess = 0 if found.spin_excess is None else found.spin_excess.reshape(blocks[0].shape)
-        surplus = np.sum(excess * np.eye(layout.sizes[0])) - np.subtract(*layout.electrons)
+        surplus = (
+            np.sum(excess * np.eye(layout.sizes[0])) - layout.electrons[0] + layout.electrons[1]
+        )
         with blaming(probe.ansatz, "evaluate().spin_excess"):
             require("must be γ up minus γ down, where spins share orbitals", abs(surplus), 1e-8)
     with blaming(probe.ansatz, "evaluate"):

@@ -14,6 +14,7 @@ from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.hamiltonian import Hamiltonian
 from bivar.testing._blame import blaming
+from bivar.testing._boson_checks import BOSON_LIMITS
 from bivar.testing._chain import Chains, chain_trial
 from bivar.testing._trial import Trial, distance, require
 
@@ -74,6 +75,7 @@ _LIMITS: dict[str, Callable[[Ansatz], None]] = {
     "two-virtuals": _equals("mctdhf", (2, 2), 3),
     "full-rank": _full_rank,
     "size-consistency": _size_consistency,
+    **BOSON_LIMITS,
 }
 
 

@@ -140,7 +140,7 @@ def _trial(form: Ansatz, basis: Basis) -> Trial:
         return Trial(form, basis, layout_of(form, basis, (4, 0)))
     refusals = []
     for electrons in (basis.electrons or (2, basis.species - 1), (2, 2), (1, 1)):
-        ansatz = attrs.evolve(form, orbitals=tuple(count + 2 for count in electrons))
+        ansatz = attrs.evolve(form, orbitals=(electrons[0] + 2, electrons[1] + 2))
         try:
             layout = layout_of(ansatz, basis, electrons)
         except InputError as error:

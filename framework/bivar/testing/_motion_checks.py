@@ -67,7 +67,7 @@ def _rates(probe: Probe) -> None:
     errors = np.abs(1j * changes[1:] - commutators)
     usual = _within(probe, Variational.occupied_and_virtual(probe.layout, independent_bra=False))
     own = _within(probe, probe.motion) if isinstance(probe.motion, Variational) else usual
-    if not isinstance(probe.motion, Variational) and getattr(probe.ansatz, "core", 0):
+    if not isinstance(probe.motion, Variational) and getattr(probe.ansatz, "core", False):
         own = np.zeros_like(usual)  # Only variational orbitals tell where a core ends.
     with blaming(probe.ansatz, "evaluate().rates"):
         if "energy" in probe.ansatz.promises:
@@ -100,7 +100,7 @@ def _stationary(probe: Probe, solved: Array) -> None:
         if not getattr(probe.ansatz, "total_spin", None):
             require("the ground state must not lie above the reference", excess, 1e-3)
     # Linear amplitudes may carry some of the phase themselves.
-    turning = np.vdot(solved, found.rates) / max(np.vdot(solved, solved).real, 1e-12)
+    turning = np.vdot(solved, found.rates) / (np.vdot(solved, solved).real + 1e-30)
     if distance(found.rates, turning * solved) < 1e-7:
         with blaming(probe.ansatz, "evaluate().phase_rate"):
             error = abs(found.phase_rate + turning + 1j * found.energy)

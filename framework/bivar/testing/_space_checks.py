@@ -27,8 +27,10 @@ def check_space(basis: Basis, lowest: Array, position: list[Array]) -> None:
 
 def _relative(found: Array, expected: Array, lowest: Array) -> float:
     """How far two operators differ among the lowest levels."""
-    sizes = [np.linalg.norm(lowest.conj().T @ m @ lowest) for m in (found - expected, expected)]
-    return float(sizes[0] / max(sizes[1], 1e-3))
+    sizes = [
+        float(np.linalg.norm(lowest.conj().T @ m @ lowest)) for m in (found - expected, expected)
+    ]
+    return sizes[0] / max(sizes[1], 1e-3)
 
 
 def _mesh(basis: Basis, mesh: Mesh, lowest: Array, position: list[Array]) -> None:
