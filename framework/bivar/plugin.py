@@ -15,6 +15,7 @@ from bivar._base.formula import Function, evaluate
 from bivar._base.solvers import fixed_point, lowest_eigenpairs
 from bivar._base.text import TextFile
 from bivar._base.threads import map_in_threads, thread_count
+from bivar._interaction.factors import FactoredInteraction
 from bivar._interaction.small_mesh import local_mean_fields
 from bivar._interaction.tensor import InteractionTensor
 from bivar._model.ansatz import (
@@ -58,6 +59,7 @@ __all__ = [
     "Evaluation",
     "Expands",
     "Expansion",
+    "FactoredInteraction",
     "Fixed",
     "FockDriven",
     "Function",

@@ -30,6 +30,8 @@ from bivar.testing._trial import Trial
 
 T = TypeVar("T")
 
+_MOST_STIFFNESS = 50
+
 
 def _name(component: Any) -> str:
     return component if isinstance(component, str) else component.name
@@ -131,23 +133,28 @@ def _takes_bosons(basis: Basis) -> bool:
 def _trial(form: Ansatz, basis: Basis) -> Trial:
     """A molecule's own electrons; else an open shell, or one species on a bare basis; or bosons.
 
-    An ansatz that refuses those gets a closed shell, and then a single pair.
+    An ansatz that refuses those, or leaves orbitals so empty that a run would be too short to show
+    a fault, gets a single pair, and then a closed shell.
     """
     if form.bosonic:
         if not _takes_bosons(basis):
             raise _NotApplicable(f"the {basis.name} basis is for electrons")
         form = attrs.evolve(form, orbitals=3)
         return Trial(form, basis, layout_of(form, basis, (4, 0)))
-    refusals = []
-    for electrons in (basis.electrons or (2, basis.species - 1), (2, 2), (1, 1)):
+    refusals, trials = [], []
+    for electrons in (basis.electrons or (2, basis.species - 1), (1, 1), (2, 2)):
         ansatz = attrs.evolve(form, orbitals=(electrons[0] + 2, electrons[1] + 2))
         try:
             layout = layout_of(ansatz, basis, electrons)
         except InputError as error:
             refusals.append(error)
-        else:
-            return Trial(ansatz, with_spin_species(basis, len(layout.electrons)), layout)
-    raise _NotApplicable(refusals[0])
+            continue
+        trials.append(Trial(ansatz, with_spin_species(basis, len(layout.electrons)), layout))
+        if trials[-1].stiffness < _MOST_STIFFNESS:
+            break
+    if not trials:
+        raise _NotApplicable(refusals[0])
+    return min(trials, key=lambda trial: trial.stiffness)
 
 
 _ansatz_members = _shared(check_ansatz)

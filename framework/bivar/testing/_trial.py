@@ -116,14 +116,13 @@ class Trial:
     @cached_property
     def duration(self) -> float:
         """Short enough that four steps resolve the fastest motion."""
-        frequency = max(fastest_frequency(self.free.rate, 0.0, self.kicked), 5.0)
-        expected = max(np.ptp(np.linalg.eigvalsh(matrix_of(self.basis.apply_h, self.basis))), 5.0)
-        if frequency > 100 * expected:
-            raise Failure(
-                f"the ground state is too stiff to check, with a frequency of {frequency:.0e} "
-                f"where h gives {expected:.0e}. Does solve leave some orbitals empty?"
-            )
-        return 2 / frequency
+        return 2 / max(fastest_frequency(self.free.rate, 0.0, self.kicked), 5.0)
+
+    @property
+    def stiffness(self) -> float:
+        """The fastest frequency over that of h. Nearly empty orbitals make it large."""
+        levels = np.linalg.eigvalsh(matrix_of(self.basis.apply_h, self.basis))
+        return 2 / self.duration / max(float(np.ptp(levels)), 5.0)
 
     @cached_property
     def excited(self) -> Array:
