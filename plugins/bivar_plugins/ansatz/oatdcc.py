@@ -92,7 +92,8 @@ class OATDCC(OrbitalAdaptive):
 
     def memory(self, layout: Layout) -> float:
         space = active_space(layout, self.inactive)
-        return direct_memory(space) + 16 * 60 * self.amplitude_count(layout)
+        vectors = 16 * 60 * self.amplitude_count(layout)
+        return direct_memory(space) + excitations.table_memory(space) + vectors
 
     def denominators(self, integrals: Integrals) -> Array:
         core = core_of(integrals.layout, self.inactive)

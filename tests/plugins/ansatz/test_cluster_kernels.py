@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import bivar
 from bivar._model.hamiltonian import Hamiltonian
+from bivar.plugin import State
 from bivar_plugins.ansatz.cluster import products
 from systems import complex_noise, grid, random_orbitals, simulation
 
@@ -41,3 +42,10 @@ def test_too_many_triples_are_refused_before_any_is_made():
     huge = simulation("oatdccdt", (30, 30), 120, grid(points=256))
     with pytest.raises(bivar.InputError, match="memory"):
         huge.run()
+
+
+def test_triples_are_not_expanded_where_the_tables_would_not_fit(random):
+    ansatz = bivar.ansatz("oatdccdt", orbitals=18)
+    layout = ansatz.layout((9,), None)
+    with pytest.raises(bivar.InputError, match="tables would take"):
+        ansatz.expansion(State(random_orbitals(random, layout, 18), ansatz.reference(layout)))

@@ -9,11 +9,12 @@ from bivar_plugins.ansatz.cluster.algebra import Spins
 from bivar_plugins.ansatz.cluster.blocks import Block, open_shell_blocks
 from bivar_plugins.ansatz.cluster.operators import Operators, single_shapes, spin_choices
 from bivar_plugins.ansatz.determinants.action import act
-from bivar_plugins.ansatz.determinants.excitations import bra_times, exponentials
+from bivar_plugins.ansatz.determinants.excitations import bra_times, exponentials, table_memory
 from bivar_plugins.ansatz.determinants.space import Space, active_space
 from bivar_plugins.ansatz.determinants.strings import locate
 
 _MOST_DETERMINANTS = 4_000_000
+_MOST_TABLE_BYTES = 1e9
 
 
 def _excitation_spans(layout: Layout, *spins: int) -> tuple[range, ...]:
@@ -87,6 +88,11 @@ def expanded(state: State, inactive: int, tau: Operators, lam: Operators) -> Exp
         raise InputError(
             f"this needs the coupled-cluster state in {count:.1e} determinants, above the limit of "
             f"{_MOST_DETERMINANTS:.0e}. Do without it, or use fixed orbitals (tdccsd)."
+        )
+    if tau.triples and table_memory(space) > _MOST_TABLE_BYTES:
+        raise InputError(
+            f"this needs the triples in determinants, whose tables would take "
+            f"{table_memory(space) / 1e9:.1f} GB. Do without it, or use fixed orbitals (tdccsdt)."
         )
     h, u = _as_operator(layout, tau)
     right = space.reference()
