@@ -35,7 +35,7 @@ def quench(bosons, name, orbitals):
     ).run(progress=True)
 
 
-figure, rows = plt.subplots(2, 3, figsize=(11, 5.5), sharex=True, layout="constrained")
+figure, rows = plt.subplots(2, 3, figsize=(12.5, 5.5), sharex=True, layout="constrained")
 for (bosons, methods), panels in zip(METHODS.items(), rows, strict=True):
     for name, orbitals in methods:
         result = quench(bosons, name, orbitals)
@@ -47,7 +47,7 @@ for (bosons, methods), panels in zip(METHODS.items(), rows, strict=True):
         print(f"{bosons} bosons, {label}: {curves[1][-1].real:.4f} outside the condensate")
     panels[2].axhline(0.5, color="k", linestyle=":", label="exact")
     panels[0].set_ylabel(f"{bosons:,} bosons")
-    panels[2].legend(fontsize="small", loc="upper right")
+    panels[2].legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
 titles = "⟨x²⟩ per boson", "Bosons outside the condensate", "Variance of Σx, over N"
 for top, bottom, title in zip(*rows, titles, strict=True):
     top.set_title(title)

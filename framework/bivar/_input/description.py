@@ -40,6 +40,13 @@ def _electrons(value: Any) -> tuple[int, int]:
     return up, down
 
 
+def _bosons(value: Any) -> int:
+    """Large counts are written as 1e5."""
+    return options.whole(1)(
+        int(value) if isinstance(value, float) and value.is_integer() else value
+    )
+
+
 def _initial(value: Any) -> Initial:
     if isinstance(value, Result):
         raise InputError("to start from a result, give initial=bivar.Initial(state=result).")
@@ -68,7 +75,7 @@ class Description:
     electrons: tuple[int, int] | None = option(
         _electrons, "(up, down); a molecule or a saved state brings its own", None
     )
-    bosons: int | None = option(options.whole(1), "spinless bosons, in place of electrons", None)
+    bosons: int | None = option(_bosons, "spinless bosons, in place of electrons", None)
     t_final: float = option(quantity("time", options.not_negative), "when the run ends", 0.0)
     every: float | None = option(
         quantity("time", options.positive),

@@ -51,9 +51,7 @@ class MCTDHB(BosonAnsatz):
     def memory(self, layout: Layout) -> float:
         # The tables while they are made, and the 32 vectors of the ground state's solver.
         each = 24 * layout.sizes[0] + 16 * 32
-        return (
-            each * self.amplitude_count(layout) + 16.0 * layout.particles + super().memory(layout)
-        )
+        return each * self.amplitude_count(layout) + super().memory(layout)
 
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
         layout = integrals.layout

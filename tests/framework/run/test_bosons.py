@@ -72,6 +72,11 @@ def test_coupled_cluster_reaches_bogoliubov_for_many_bosons():
     assert result.position_variance[0, 0] == pytest.approx(0.5, abs=1e-5)
 
 
+def test_gross_pitaevskii_takes_any_number():
+    few, many = (run("mctdhb", n, 1, trap(contact=2 / (n - 1))) for n in (3, 1e9))
+    assert many.energy[0] / 1e9 == pytest.approx(few.energy[0] / 3, abs=1e-9)
+
+
 def test_bose_hubbard_with_a_changing_interaction():
     sites, h = np.arange(3.0), np.diag([0, 0.3, 0.1]) - np.eye(3, k=1) - np.eye(3, k=-1)
     u = np.zeros((3,) * 4)

@@ -72,6 +72,9 @@ def _act(
     products = np.zeros((space.orbitals * (space.orbitals + 1) // 2,) * 2, complex)
     if space.particles == 1:
         return pairs @ ket, products
+    if space.orbitals == 1:  # Gross-Pitaevskii needs no table as long as N.
+        ways = float(space.particles * (space.particles - 1))
+        return ways * pairs[0] * ket, ways * np.outer(ket.conj(), ket)
     image, count = np.zeros_like(ket), space.count(min(level, space.particles - 2))
     tables = space.occupations[:count], space.raised, space.roots
     _by_blocks(*tables, np.ascontiguousarray(pairs.T), ket, image, products, density)

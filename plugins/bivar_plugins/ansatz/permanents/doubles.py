@@ -59,7 +59,7 @@ class Doubles:
         units[np.arange(len(first)), second, first] = 1
         units /= np.linalg.norm(units, axis=(1, 2), keepdims=True)
         basis, scale, before = units.reshape(len(first), t.size), np.sqrt(self.pairs), np.inf
-        for _ in range(100):
+        for _ in range(30):
             jacobian = self.response(t, units).reshape(basis.shape) @ basis.T
             try:
                 step = np.linalg.solve(jacobian, basis @ self.residual(t).ravel())

@@ -11,7 +11,7 @@ from bivar_plugins.ansatz.permanents.space import Permanents
 def _ladder(space: Permanents, level: int) -> tuple[Array, Array]:
     """The numbers and the factors of b†_q |j⟩ at [j, q], for N − 1 bosons up to a level."""
     raised = space.raised[: space.count(level)]
-    return raised, space.roots[space.occupations[: len(raised)] + (np.arange(space.orbitals) > 0)]
+    return raised, np.sqrt(space.occupations[: len(raised)] + (np.arange(space.orbitals) > 0))
 
 
 def density(space: Permanents, ket: Array) -> Array:
