@@ -1,4 +1,4 @@
-"""Signs that an ansatz no longer describes the state."""
+"""Signs that an ansatz no longer describes the state. docs/accuracy.md has the evidence."""
 
 import math
 from itertools import combinations
@@ -6,27 +6,69 @@ from typing import Any
 
 import numpy as np
 
+from bivar._base.arrays import Array
 from bivar._files.format import Row
 from bivar._model.motion import Variational
+from bivar._model.state import Orbitals
 from bivar._observe.snapshot import Snapshot, density_by_set
 
+NON_HERMITICITY_ADAPTIVE, NON_HERMITICITY_OTHER = 0.01, 0.05
+"""Singles on orbitals that do not adapt give 0.01 even in a sound ground state."""
 LARGE_AMPLITUDE = 20.0
 SMALL_WEIGHT = 0.2
-GAP_SHRINKAGE, SMALL_GAP = 0.02, 1e-7
+GAP_SHRINKAGE, SMALL_GAP = 1e-3, 1e-7
 
 
 def breakdown_warnings(now: Snapshot, row: Row, memory: dict[str, Any]) -> dict[str, str]:
     """Messages by kind. `memory` takes JSON values, and survives a resume."""
-    return _amplitudes(now, row) | _p_space(now, memory)
+    if now.state.layout.bosons:  # Their amplitudes and occupations grow with their number.
+        return _p_space(now, memory)
+    return _amplitudes(now, row) | _non_hermitian(now) | _p_space(now, memory)
+
+
+def non_hermiticity(orbitals: Orbitals, gammas: list[Array]) -> float:
+    """The largest imaginary part of any one-particle state's occupation, from γ of each set.
+
+    That is the norm of (ρ − ρ†) / 2i, for ρ = Σ γ_pq |φ_q⟩⟨φ̃_p|. It is zero for an exact state.
+    """
+    layout, largest = orbitals.layout, 0.0
+    for rows, gamma in zip(layout.rows, gammas, strict=True):
+        if orbitals.independent_bra:  # It acts within the span of the kets and the bras.
+            span, zero = np.vstack([orbitals.ket[rows], orbitals.bra[rows].conj()]), 0 * gamma
+            metric = (span.conj() @ span.T) * np.tile(layout.same_label[rows, rows], (2, 2))
+            difference = np.block([[zero, gamma.T], [-gamma.conj(), zero]]) @ metric
+        else:
+            difference = gamma.T - gamma.conj()
+        largest = max(largest, np.abs(np.linalg.eigvals(difference)).max(initial=0) / 2)
+    return float(largest)
+
+
+def _adapts(now: Snapshot) -> bool:
+    return isinstance(now.ansatz.motion(now.state.layout), Variational)
+
+
+def _non_hermitian(now: Snapshot) -> dict[str, str]:
+    if not now.state.amplitudes.size:
+        return {}
+    value = non_hermiticity(now.state.orbitals, density_by_set(now))
+    if value < (NON_HERMITICITY_ADAPTIVE if _adapts(now) else NON_HERMITICITY_OTHER):
+        return {}
+    return {
+        "hermiticity": f"the bra and the ket disagree: an occupation has an imaginary part of "
+        f"{value:.2g}. From here on {now.ansatz.name} may be far from the exact motion. Compare "
+        "with a higher rank, or with mctdhf."
+    }
 
 
 def _amplitudes(now: Snapshot, row: Row) -> dict[str, str]:
-    remedy = "Compare with mctdhf, or let the orbitals adapt (oatdccd) if they are fixed."
+    """A low reference weight does no harm while the orbitals adapt."""
+    adapts = _adapts(now)
+    remedy = "Compare with mctdhf" + ("." if adapts else ", or let the orbitals adapt (oatdccd).")
     found = {}
     if (largest := np.abs(now.state.amplitudes).max(initial=0)) > LARGE_AMPLITUDE:
         found["amplitudes"] = f"an amplitude has grown to {largest:.0f}. {remedy}"
     weight = complex(row["reference_weight"]).real if "reference_weight" in row else 1
-    if weight < SMALL_WEIGHT and "reference_weight" in now.ansatz.observables:
+    if weight < SMALL_WEIGHT and not adapts and "reference_weight" in now.ansatz.observables:
         found["reference"] = (
             f"the reference determinant's weight has fallen to {weight:.2g}. {remedy}"
         )
@@ -47,5 +89,5 @@ def _p_space(now: Snapshot, memory: dict[str, Any]) -> dict[str, str]:
     return {
         "p-space": f"occupations in two groups of orbitals are within {gap:.1e}, so the P-space "
         "equations are nearly singular. Use the adaptive propagator, and compare with "
-        "mctdhf without a core."
+        + ("mctdhb." if layout.bosons else "mctdhf without a core.")
     }

@@ -20,7 +20,8 @@ from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals, State
-from bivar._run import centred, resources
+from bivar._observe.monitors import Watch
+from bivar._run import centred, holes, resources
 from bivar._run.composition import layout_of, require_compatible, with_spin_species
 from bivar._run.driver import Propagation
 from bivar._run.preparation import Preparation
@@ -67,7 +68,8 @@ class CheckedRun:
             raise InputError(
                 f"initial.state has {present} electrons, not {given}. Remove system.electrons."
             )
-        return given or written
+        up, down = map(min, given or written, present)  # It may have had a hole.
+        return up, down
 
     @cached_property
     def source(self) -> Ansatz:
@@ -112,7 +114,8 @@ class CheckedRun:
             ansatz = attrs.evolve(ansatz, orbitals=tuple(sizes.tolist()))
         if electron := self.description.initial.add_electron:
             added[options.SPINS.index(electron.spin)] += 1
-        layout = layout_of(ansatz, basis, self.electrons, tuple(added.tolist()))
+        electrons = holes.remaining_electrons(self.electrons, self.description.initial.hole)
+        layout = layout_of(ansatz, basis, electrons, tuple(added.tolist()))
         if layout.restricted and not start.restricted:
             if ansatz.restricted:
                 raise InputError(
@@ -188,9 +191,9 @@ class CheckedRun:
         )
         return threads(thread_count() if large else 1)
 
-    def initial_state(self, ground: State | None = None) -> State:
+    def initial_state(self, ground: State | None = None, watch: Watch | None = None) -> State:
         """The state at t = 0. `ground` is the source's ground state, if that is known."""
-        return self.preparation.state(ground)
+        return self.preparation.state(ground, watch)
 
     def for_state(self, state: State) -> "CheckedRun":
         """This run with the labels that its prepared state turned out to have."""

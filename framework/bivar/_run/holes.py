@@ -17,7 +17,7 @@ from bivar._model.ionises import Ionises
 from bivar._model.layout import Layout
 from bivar._model.state import Orbitals, State
 from bivar._run.centred import is_centred
-from bivar._stationary.centred import _hartree_fock as centred_hartree_fock
+from bivar._stationary.centred import centred_hartree_fock
 from bivar._stationary.hartree_fock import hartree_fock
 
 _DEGENERATE = 1e-6

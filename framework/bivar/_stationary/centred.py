@@ -125,7 +125,7 @@ def _filled_up(
     return larger, _symmetrised(larger, Orbitals.of_sets(layout, stacks))
 
 
-def _hartree_fock(whole: Centred, layout: Layout, *, exact: bool) -> tuple[Basis, Orbitals]:
+def centred_hartree_fock(whole: Centred, layout: Layout, *, exact: bool) -> tuple[Basis, Orbitals]:
     part, start = whole.start(layout)
     start = _occupied(start)
     motion = Variational.occupied_and_virtual(start.layout, independent_bra=False)
@@ -154,7 +154,7 @@ def centred_ground_state(ansatz: Ansatz, whole: Centred, layout: Layout) -> tupl
         return amplitudes, ansatz.evaluate(integrals, amplitudes)
 
     exact = bool(layout.frozen) or layout.sizes == layout.filled
-    part, orbitals = _filled_up(whole, *_hartree_fock(whole, layout, exact=exact), layout)
+    part, orbitals = _filled_up(whole, *centred_hartree_fock(whole, layout, exact=exact), layout)
     if motion.independent_bra:
         orbitals = orbitals.with_independent_bra()
     finder = _Search(whole, motion, solve, f"the {ansatz.name} ground state")
