@@ -80,9 +80,9 @@ def test_a_pair_leaves_one_electron_in_a_pure_state(name):
 
 
 def test_an_ion_resumes_and_starts_other_runs(tmp_path):
-    overrides = {"system.electrons": {"up": 2, "down": 2}, "ansatz.orbitals": 3}
+    overrides = {"system.electrons": {"up": 2, "down": 2}, "ansatz.orbitals": 4}
     run = bivar.load(small_input(tmp_path), overrides | {"initial.hole": "HOMO - 1"})
-    run = run.replace(propagator=TIGHT, t_final=0.4)
+    run = run.replace(propagator=TIGHT | {"tolerance": 1e-8}, t_final=0.4)
     whole = run.run()
     half = run.replace(t_final=0.2).run(tmp_path / "ion.h5")
     restarted = run.replace(initial={"state": half}, fields=[], ansatz="mctdhf", t_final=0).run()
