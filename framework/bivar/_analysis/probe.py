@@ -97,7 +97,8 @@ class Probed:
         """The first key in which a run is not this one without its probe."""
         own, other = self.series.result.input, reference.input
         own["field"], other["field"] = self._others, _acting(other.get("field", []))
-        return first_difference(own, other, ignoring=("run", "propagator"))
+        compared = (own.keys() | other.keys()) - {"run", "propagator"}
+        return first_difference(*({k: each.get(k) for k in compared} for each in (own, other)), ())
 
     def response(self, references: Sequence[Result]) -> Array:
         """δr at [time, dimension]: the position, less that of the reference with the same pump."""

@@ -90,8 +90,9 @@ def test_a_weak_probe_gives_the_lines_of_a_kick(short_run, method):
     probed = levels(fields=[PROBE | {"delay": 3}], t_final=107).run()
     found = bivar.spectrum(probed, "transient", method=method)
     kicked = bivar.spectrum(short_run, "absorption", method=method)
-    expected = np.interp(found.frequency, kicked.frequency, kicked.intensity)
-    assert_allclose(found.intensity, expected, atol=0.01 * expected.max())
+    assert_allclose(peaks(found), peaks(kicked), atol=found.frequency[1] - found.frequency[0])
+    for line in ((0.7, 1.1), (1.1, 1.5)):
+        assert area(found, *line) == pytest.approx(area(kicked, *line), rel=5e-3)
     assert found.frequency[0] < 0.8 < 1.4 < found.frequency[-1]
     assert not found.warnings
 
@@ -144,6 +145,7 @@ def test_a_sweep_over_the_delay_draws_the_map(command, tmp_path):
     assert command("spectrum", "scan", "--kind", "transient", "-o", "map.csv")[0] == 0
     table = np.genfromtxt("map.csv", delimiter=",", names=True).reshape(2, -1)
     assert_allclose(table["delay"][:, 0], [-25, 33], atol=1e-3)
+    table = table[:, table["energy_hartree"][0] > 0.8]  # Clear of the pump's own light.
     before, after = table["energy_hartree"][0, table["strength"].argmax(axis=1)]
     assert after == pytest.approx(1, abs=0.01)
     assert before > after
