@@ -45,7 +45,11 @@ def _electric_fields(series: Series) -> dict[int, Array]:
     return {n: known[n] if n in known else series("field") - sum(known.values()) for n in found}
 
 
-def _centre(time: Array, field: Array) -> float:
+def _centre(table: dict[str, Any], time: Array, field: Array) -> float:
+    """The middle of a pulse, or the mean time of another field's intensity."""
+    if "envelope" in table:
+        start, *_, end = read_drives(table)[0].breakpoints
+        return (start + end) / 2
     return float(np.average(time, weights=np.sum(field**2, axis=1)))
 
 
@@ -76,9 +80,12 @@ class Probed:
             raise InputError(
                 f"the probe, field.{number}, is zero or has not ended. Run for longer."
             )
-        self.centre = _centre(series.time, self.field)
+        self.centre = _centre(tables[number], series.time, self.field)
         pump = sum(fields.values(), np.zeros_like(self.field))
-        self.delay = self.centre - (_centre(series.time, pump) if pump.any() else 0)
+        fluences = {n: np.sum(values**2) for n, values in fields.items() if values.any()}
+        centres = [_centre(tables[n], series.time, fields[n]) for n in fluences]
+        origin = np.average(centres, weights=list(fluences.values())) if centres else 0
+        self.delay = self.centre - float(origin)
         """From the middle of the other fields, or else from the start, to that of the probe."""
         self._others = _acting([table for n, table in enumerate(tables) if n != number])
         strength = np.abs(pump).max(axis=1), np.abs(self.field).max(axis=1)

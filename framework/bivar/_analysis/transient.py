@@ -56,7 +56,9 @@ def transient(
     power = np.sum(np.abs(field) ** 2, axis=1)
     band, axes = power >= BAND * power.max(), run.field.any(axis=0)
     warnings = [_NO_REFERENCE] * (run.pumped and not references)
-    warnings += series.aliasing(frequency, power, 1e-6)
+    warnings += series.aliasing(frequency, power, 1e-3)
+    motion = transform(time, np.pad(response, ((0, count - len(response)), (0, 0))) * shape)[1]
+    warnings += series.aliasing(frequency, np.linalg.norm(motion, axis=1), 0.03)
     if np.average(shape[: len(response), 0], weights=np.sum(run.field**2, axis=1)) < 0.9:
         warnings.append("the window falls while the probe is on, and distorts it. Run for longer.")
 

@@ -116,7 +116,7 @@ def test_a_pump_shifts_a_line_and_its_own_light_is_removed():
     basis = levels().basis
     shifted = np.linalg.eigvalsh(basis.h + 0.02 * basis.r[0])
     found = bivar.spectrum(both, "transient", reference=alone)
-    assert peaks(found)[-1] == pytest.approx(shifted[3] - shifted[0], abs=2e-3)
+    assert peaks(found)[-1] == pytest.approx(shifted[3] - shifted[0], abs=np.diff(found.frequency)[0] / 2)
     assert area(found, 1.1, 1.5) == pytest.approx(STRENGTHS[2], rel=0.1)
     assert "reference" in bivar.spectrum(both, "transient").warnings[0]
     with pytest.raises(bivar.InputError, match="reference has another field"):
@@ -130,7 +130,7 @@ def test_a_sweep_over_the_delay_draws_the_map(command, tmp_path):
             [[[0, 0], [0, 0]], [[0, 0], [0, 0]]], [[[0, 0], [0, 0]], [[0, 0], [0, 0]]]] }
         ansatz = { name = "tdhf" }
         propagator = { name = "adaptive", dt = 0.1 }
-        run = { t_final = 90 }
+        run = { t_final = 140 }
         [[field]]
         strength = "0.1 * exp(-(t - 30)**2 / 50)"
         [[field]]
