@@ -20,7 +20,7 @@ atom = bivar.Simulation(
     electrons=(1, 0),
     ansatz="tdhf",
     propagator=bivar.propagator("etdrk4", dt=0.4),
-    t_final=150 if QUICK else 1800,
+    t_final=150 if QUICK else 1500,
     omit=["density", "velocity", "acceleration"],
 )
 light = {"envelope_of": "vector_potential"}
@@ -33,7 +33,7 @@ def probed(delay):
 
 
 # In an input file this is a sweep over field.1.delay. The pump's own light is subtracted.
-starts = np.linspace(0, 20, 2) if QUICK else np.linspace(0, 750, 51)
+starts = np.linspace(0, 20, 2) if QUICK else np.linspace(0, 750, 31)
 found = bivar.delay_map(
     [probed(delay) for delay in starts], probe=1, reference=atom.replace(fields=[pump]).run()
 )

@@ -33,12 +33,16 @@ def logarithmic(values: Array, decades: float) -> Normalize:
     return LogNorm(largest * 10.0**-decades, largest)
 
 
+def _symbol(axis: str) -> str:
+    return "r" if axis == "radius" else axis.removeprefix("plane_")
+
+
 def _profile(axes: Any, result: Result, name: str, axis: str, *, log: bool) -> None:
     density, bosons = result[name][0].real, "bosons" in result.input["system"]
     for values, spin in zip(density[:1] if bosons else density, options.SPINS, strict=False):
         style = "-" if spin == "up" else "--"
         axes.plot(result.coordinates[axis], values, style, label=f"spin {spin}")
-    axes.set(xlabel=f"{axis} (bohr)", ylabel=f"n({axis})")
+    axes.set(xlabel=f"{_symbol(axis)} (bohr)", ylabel=f"n({_symbol(axis)})")
     if log:
         axes.set(yscale="log", ylim=(density.max() * 10.0**-_DECADES, 2 * density.max()))
     if not bosons:
@@ -59,11 +63,11 @@ def draw_density(axes: Any, result: Result, name: str, label: str, *, log: bool)
             values = values.sum(2) * np.diff(coordinates[others[1]])[0]
             title += f" summed over {others[1]}"
         values, title = values.T, f"{title} at t = {result.time[-1]:g}"
-        axes.set(aspect="equal", ylabel=f"{others[0]} (bohr)")
+        axes.set(aspect="equal", ylabel=f"{_symbol(others[0])} (bohr)")
     else:
         vertical, values = result.time, result[name].real.sum(1)
         axes.set(ylabel=TIME)
     norm = logarithmic(values, _DECADES) if log else PowerNorm(0.4, 0)
     shade(axes, coordinates[first], vertical, values, norm)
-    axes.set(xlabel=f"{first} (bohr)")
+    axes.set(xlabel=f"{_symbol(first)} (bohr)")
     verbatim(axes.title, f"{title}: {label}")

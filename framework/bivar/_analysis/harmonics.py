@@ -4,8 +4,9 @@
     velocity        d⟨p + A⟩/dt + ⟨{W, p + A}⟩
     acceleration    ⟨−∇V − E⟩
 
-The terms in W put back what an absorber takes. The first form holds for any run, and the others
-equal it where Ehrenfest's theorem holds.
+The terms in W put back what an absorber takes, and each form gains the force −E on every
+absorbed electron. So the spectrum does not depend on the box. The first form holds for any run, and
+the others equal it where Ehrenfest's theorem holds.
 """
 
 import math
@@ -47,10 +48,15 @@ def _obstacle(result: Result) -> str:
 
 def in_form(series: Series, form: str) -> Array:
     """a(t) at [time, dimension]."""
-    if form == "acceleration":
-        return series("acceleration")
-    total = series("position", 2) if form == "dipole" else series("velocity", 1)
-    if "absorbed_momentum" in series.recorded:
+    name = "position" if form == "dipole" else form
+    total = series(name, derivative=2 - FORMS.index(form))
+    if "absorbed_force" in series.recorded:
+        total += series("absorbed_force")
+    elif "field" in series.recorded and not series.fine:
+        total += (
+            series.result.state.layout.particles * (series("norm") - 1)[:, None] * series("field")
+        )
+    if "absorbed_momentum" in series.recorded and form != "acceleration":
         total += series("absorbed_momentum")
         total += series("absorbed_position", 1) if form == "dipole" else 0
     return total

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from bivar._analysis.density_figures import logarithmic, shade
@@ -97,7 +97,7 @@ def _draw_momenta(axes: Any, found: Any, *, log: bool) -> None:
 
 def plot_map(found: Any, axis: str | None, log: bool | None) -> Figure:
     """A `SpectrumMap`: momenta in their plane, or energy against the time or the delay."""
-    log = found.kind in _FLOORS if log is None else log
+    log = log is not False
     figure = Figure(figsize=(6.6, 5.4) if len(found.plane) > 1 else (8, 4.8), layout="constrained")
     axes = figure.subplots()
     if found.axis == "angle":
@@ -107,8 +107,10 @@ def plot_map(found: Any, axis: str | None, log: bool | None) -> Figure:
     shown = _with_weight(found, 1e-9 if log else 0.01)
     values = found.intensity[:, shown].T
     largest = np.abs(values).max()
-    norm = Normalize(0 if found.kind == "hhg" else -largest, largest)
-    norm = logarithmic(values, 9 if found.kind == "hhg" else 4) if log else norm
+    if found.kind == "hhg":
+        norm = logarithmic(values, 9) if log else Normalize(0)
+    else:  # Emission is negative, and one line often dwarfs the rest.
+        norm = SymLogNorm(largest / 100 if log else largest, vmin=-largest, vmax=largest)
     times, energies = found.coordinate / UNITS["time"]["fs"], factor * found.frequency[shown]
     shade(axes, times, energies, values, norm, label=_QUANTITIES.get(found.kind, _STRENGTH))
     if found.cutoff:

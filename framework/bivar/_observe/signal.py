@@ -1,7 +1,8 @@
 """The signal from which spectra are made, kept far more finely than the samples.
 
 An absorber W takes position and momentum away with the electrons, at the rates ⟨{W, r}⟩ and
-⟨{W, p + A}⟩. That loss is no motion and emits no light, so it is recorded, to be put back.
+⟨{W, p + A}⟩. That loss is no motion and emits no light, so it is recorded, to be put back. So is
+the force of the field on the absorbed electrons, which are free but still there.
 """
 
 import math
@@ -85,7 +86,7 @@ class Signal:
         wanted = (*forms, "field") if hamiltonian.drives else forms[:kicked]
         self.names = [name for name in wanted if name in recorded and propagator is not None]
         if self.names and hamiltonian.drives and basis.absorption and basis.momentum:
-            self.names += ["absorbed_position", "absorbed_momentum"]
+            self.names += ["absorbed_position", "absorbed_momentum", "absorbed_force"]
         driven = hamiltonian.directions.any(axis=0)
         # A conserved label is a symmetry about the field, across which nothing moves.
         self._axes = np.flatnonzero(driven | (not (layout.labels and driven.any()))).tolist()
@@ -141,6 +142,7 @@ class Signal:
                     forces = forces + 1j * (potential(moved) - momentum[axis](potential(ket)))
                 row["acceleration"][axis] = mean(forces) - count * field[axis]
             if absorbing:
+                row["absorbed_force"][axis] = (count - self._layout.particles) * field[axis]
                 carried = 2 * shift[axis] * mean(damped) if shift[axis] else 0
                 row["absorbed_position"][axis] = anticommutator(position[axis], placed)
                 row["absorbed_momentum"][axis] = anticommutator(momentum[axis], moved) + carried

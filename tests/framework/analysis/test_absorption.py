@@ -116,7 +116,9 @@ def test_a_pump_shifts_a_line_and_its_own_light_is_removed():
     basis = levels().basis
     shifted = np.linalg.eigvalsh(basis.h + 0.02 * basis.r[0])
     found = bivar.spectrum(both, "transient", reference=alone)
-    assert peaks(found)[-1] == pytest.approx(shifted[3] - shifted[0], abs=np.diff(found.frequency)[0] / 2)
+    assert peaks(found)[-1] == pytest.approx(
+        shifted[3] - shifted[0], abs=np.diff(found.frequency)[0] / 2
+    )
     assert area(found, 1.1, 1.5) == pytest.approx(STRENGTHS[2], rel=0.1)
     assert "reference" in bivar.spectrum(both, "transient").warnings[0]
     with pytest.raises(bivar.InputError, match="reference has another field"):

@@ -45,3 +45,24 @@ def test_names_and_labels_stay_text(command, tmp_path):
     assert command("plot", *names, "--log")[0] == 0
     legend = panels(bivar.plot(result, result, labels=names))["Final natural occupations"].legend_
     assert [text.get_text() for text in legend.texts] == names
+
+
+def test_an_atom_is_drawn_along_its_radius_and_in_a_plane():
+    result = bivar.Simulation(
+        basis=bivar.basis("spherical", atoms="H", radius=12, lmax=1),
+        ansatz="tdhf",
+        fields=[{"strength": 0.1, "polarization": [0, 0, 1]}],
+        **STEP | {"propagator": {"name": "etdrk4", "dt": 0.1}},
+    ).run()
+    found = panels(bivar.plot(result))
+    assert found["Radial density: tdhf"].get_xlabel() == "r (bohr)"
+    plane = found["Density at t = 0.3: tdhf"]
+    assert "z (bohr)" in (plane.get_xlabel(), plane.get_ylabel())
+    assert "Field along z (a.u.)" in found
+
+
+def test_bosons_have_no_spin():
+    run = simulation("mctdhb", None, 2, bosons=3, basis=grid("x**2 / 2", interaction=0.1))
+    found = panels(bivar.plot(run.run()))
+    assert len(found["Density: mctdhb"].lines) == 1
+    assert found["Final natural occupations"].get_xlabel() == "orbital"
