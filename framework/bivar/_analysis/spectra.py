@@ -6,6 +6,7 @@ import attrs
 
 from bivar._analysis.absorption import absorption
 from bivar._analysis.harmonics import fundamental_of, harmonics
+from bivar._analysis.photoelectrons import photoelectrons
 from bivar._analysis.probe import Probed
 from bivar._analysis.series import WINDOWS, Series
 from bivar._analysis.transient import results_in, transient
@@ -23,18 +24,20 @@ _OWN_ARGUMENTS = {
 
 
 def _photoelectrons(result: Result) -> Spectrum:
-    from bivar._analysis.photoelectrons import photoelectrons
-
     found = photoelectrons(result)
+    warnings = reported(text.removeprefix("Warning ") for text in result.warnings)
     by_angle = SpectrumMap(
         "photoelectron",
         found.energy,
         found.momentum_density.T,
+        warnings=warnings,
         axis="angle",
         coordinate=found.angle,
         plane=tuple(found.plane),
     )
-    return Spectrum("photoelectron", found.energy, found.density, by_angle=by_angle)
+    return Spectrum(
+        "photoelectron", found.energy, found.density, warnings=warnings, by_angle=by_angle
+    )
 
 
 def spectrum(

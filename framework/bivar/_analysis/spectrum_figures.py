@@ -89,7 +89,13 @@ def _draw_momenta(axes: Any, found: Any, *, log: bool) -> None:
         if log and values.max() > 0:
             axes.set(yscale="log", ylim=(1e-7 * values.max(), 3 * values.max()))
         return
-    corners = np.outer(np.exp(1j * _edges(found.coordinate)), np.maximum(_edges(k), 0))
+    angles = found.coordinate
+    around = np.concatenate([angles[-1:] - 2 * np.pi, angles, angles[:1] + 2 * np.pi])
+    edges = np.linspace(around[0] + around[1], around[-2] + around[-1], 361) / 2
+    # Cells have straight sides, so a few angles are refined until the rings look round.
+    middles = (edges[1:] + edges[:-1]) / 2
+    values = np.transpose([np.interp(middles, angles, ring, period=2 * np.pi) for ring in values.T])
+    corners = np.outer(np.exp(1j * edges), np.maximum(_edges(k), 0))
     norm = logarithmic(values, 5) if log else Normalize(0)
     shade(axes, corners.real, corners.imag, values, norm, label="density in momentum space (a.u.)")
     axes.set(aspect="equal", facecolor="black", ylabel=f"momentum along {found.plane[1]} (a.u.)")

@@ -66,3 +66,28 @@ def test_bosons_have_no_spin():
     found = panels(bivar.plot(run.run()))
     assert len(found["Density: mctdhb"].lines) == 1
     assert found["Final natural occupations"].get_xlabel() == "orbital"
+
+
+def test_photoelectrons_as_tables_and_figures(command, tmp_path):
+    pulse = {"frequency": 1.2, "amplitude": 0.05, "cycles": 3, "polarization": [0, 0, 1]}
+    bivar.Simulation(
+        basis=bivar.basis("spherical", atoms="H", radius=36, lmax=2, absorber="auto"),
+        ansatz="tdhf",
+        fields=[pulse | {"gauge": "velocity"}],
+        propagator={"name": "etdrk4", "dt": 0.25},
+        photoelectrons={"radius": 14, "energy": 1.8},
+        t_final=40,
+    ).run("run.h5")
+    assert command("spectrum", "run.h5", "--kind", "photoelectron")[0] == 0
+    total, resolved = (
+        np.genfromtxt(f"run-photoelectron{end}.csv", delimiter=",", names=True)
+        for end in ("", "-momenta")
+    )
+    assert total.dtype.names == ("energy_hartree", "energy_ev", "probability_density")
+    peak = total[total["probability_density"].argmax()]
+    ring = resolved[resolved["energy_hartree"] == peak["energy_hartree"]]
+    # One photon gives cos²θ, whose integral over the sphere is 4π/3, and d³k = k dE dΩ.
+    along_z = peak["probability_density"] * 3 / (4 * np.pi * ring["momentum"])
+    expected = along_z * np.cos(np.radians(ring["angle_deg"])) ** 2
+    assert ring["momentum_density"] == pytest.approx(expected, abs=0.1 * expected.max())
+    assert (tmp_path / "run-photoelectron-momenta.png").exists()
