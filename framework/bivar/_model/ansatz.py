@@ -55,11 +55,17 @@ class Ansatz(ABC):
 
     @abstractmethod
     def evaluate(self, integrals: Integrals, amplitudes: Array) -> Evaluation:
-        """The energy, the amplitudes' rates and the density matrices."""
+        """The energy, the amplitudes' rates and the density matrices.
+
+        `amplitudes` is a flat complex vector shaped like `reference`. Do not write to it.
+        """
 
     @abstractmethod
     def solve(self, integrals: Integrals, guess: Array, tolerance: float) -> Array:
-        """The ground state's amplitudes in these orbitals, or a CalculationError."""
+        """The ground state's amplitudes in these orbitals, or a CalculationError.
+
+        `guess` is the reference, or the answer in nearby orbitals. `tolerance` bounds the residual.
+        """
 
     @classmethod
     def counterpart(cls) -> "type[Ansatz] | None":
@@ -141,7 +147,8 @@ class Embeds(Protocol):
 class Expands(Protocol):
     """An ansatz whose states can be written in determinants, and so be converted."""
 
-    def expansion(self, state: State) -> Expansion: ...
+    def expansion(self, state: State) -> Expansion:
+        """The ket and the bra at [up string, down string], in the state's orbitals."""
 
 
 @runtime_checkable
@@ -156,7 +163,8 @@ class Adopts(Protocol):
 class Overlaps(Protocol):
     """An ansatz that can compare states, whose orbitals may differ."""
 
-    def overlap(self, bra: State, ket: State) -> complex: ...
+    def overlap(self, bra: State, ket: State) -> complex:
+        """⟨Ψ̃|Ψ′⟩, from the bra of the first state and the ket of the second, with their phases."""
 
     def reference_weight(self, state: State) -> complex:
         """⟨Ψ̃|φ⟩⟨φ̃|Ψ⟩ for the reference determinant φ."""

@@ -16,7 +16,7 @@ class Integrals:
     """H = Σ h_pq c†_p c_q + ½ Σ (pq|rs) c†_p c†_r c_s c_q in the present orbitals.
 
     `h` is a vector over pairs. `u` computes what is asked of the interaction. `h_applied` is the
-    stack of h|φ⟩ and ⟨φ̃|h.
+    stack of h|φ⟩ and ⟨φ̃|h, at [side, row, basis function].
     """
 
     __slots__ = ("_mean_fields", "h", "h_applied", "layout", "orbitals", "u")

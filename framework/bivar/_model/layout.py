@@ -74,6 +74,7 @@ class Layout:
 
     @cached_property
     def pair_count(self) -> int:
+        """The length of a vector over pairs."""
         return self.pairs[-1].stop
 
     @cached_property
@@ -122,6 +123,7 @@ class Layout:
         return self.one_body_blocks(vector)[index][p_part, q_part]
 
     def _locate(self, p: range, q: range) -> tuple[int, slice, slice]:
+        """The set that holds two ranges of rows, and the ranges counted within it."""
         index = int(max(p.stop, q.stop) > self.sizes[0])
         first = self.rows[index].start
         return index, slice(p.start - first, p.stop - first), slice(q.start - first, q.stop - first)

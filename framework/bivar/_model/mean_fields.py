@@ -30,11 +30,14 @@ class MeanFields(ABC):
 
     @abstractmethod
     def tensor(self) -> Array:
-        """All (pq|rs), as a matrix over pairs."""
+        """All (pq|rs), as a matrix at [pair pq, pair rs]."""
 
     @abstractmethod
     def fock(self, weights: Array) -> HeldField:
-        """φ_p ↦ Σ_σ weights[σ, p] (J − K_σ) φ_p, for the reference determinant's J and K."""
+        """φ_p ↦ Σ_σ weights[σ, p] (J − K_σ) φ_p, for the reference determinant's J and K.
+
+        `weights` is indexed [spin, row], like `Layout.occupations`.
+        """
 
     @abstractmethod
     def correlated(self, density: Array | CompactDensity) -> HeldField:

@@ -113,7 +113,7 @@ class Matrices(FiniteBasis):
         if self.u is not None and not self.contact:
             return self.u
         u = np.zeros((self.size,) * 4) if self.u is None else self.u.copy()
-        u[np.diag_indices(self.size, 4)] += self.contact
+        u[np.diag_indices(self.size, 4)] += self.contact or 0.0
         return u
 
     def mean_fields(self, orbitals: Orbitals) -> MeanFields:

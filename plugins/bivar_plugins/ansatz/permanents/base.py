@@ -18,7 +18,9 @@ class BosonAnsatz(Ansatz):
     """An ansatz for spinless bosons, whose states can be written in permanents."""
 
     bosonic = True
-    promises = frozenset({"energy", "ehrenfest"})
+    promises = frozenset(
+        {"energy", "ehrenfest", "two-bosons", "gross-pitaevskii", "harmonic-theorem"}
+    )
     observables = ("depletion", "position_variance")
 
     @abstractmethod

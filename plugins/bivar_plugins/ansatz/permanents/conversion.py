@@ -34,7 +34,7 @@ def without_singles(space: Permanents, orbitals: Orbitals, ket: Array) -> tuple[
 
     natural = hermitian_eigen(one_body.density(space, ket).T)[1][:, -1]
     outside = natural[1:] * np.exp(-1j * np.angle(natural[0]))
-    turn = outside / np.sinc(np.arcsin(min(1.0, np.linalg.norm(outside))) / np.pi)
+    turn = outside / np.sinc(np.arcsin(np.linalg.norm(outside).clip(max=1)) / np.pi)
     for _ in range(200):
         generator = np.zeros((space.orbitals,) * 2, complex)
         generator[1:, 0], generator[0, 1:] = turn, -turn.conj()
