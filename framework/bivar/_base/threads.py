@@ -143,6 +143,6 @@ def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -
         return function(item)
 
     with threads(1):
-        return list(
-            map(function, items) if size == 1 else _pool(size, os.getpid()).map(alone, items)
-        )
+        if size == 1:
+            return [function(item) for item in items]
+        return list(_pool(size, os.getpid()).map(alone, items))

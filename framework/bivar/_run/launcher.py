@@ -110,7 +110,7 @@ class Launcher:
         if start is None:
             log.info("Preparing the initial state with %s.", checked.source.name)
             watch = Watch()
-            state = checked.preparation.state(ground, watch)
+            state = checked.initial_state(ground, watch)
             propagation = checked.for_state(state).propagation  # Its labels are known only now.
             dt = propagation.propagator.dt if propagation.propagator else 0.0
             start = Checkpoint(state, state, 0.0, dt, 0, watch.memory)

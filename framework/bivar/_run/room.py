@@ -7,18 +7,19 @@ from pathlib import Path
 
 from bivar._base.errors import InputError
 from bivar._files.format import Header
+from bivar._observe.observable import Meter
 from bivar._run.checked import CheckedRun
 from bivar._run.resources import bytes_text, memory_available, state_bytes
 
 _BYTES_PER_DATASET = 10_000  # Its header, its index and its last, part-filled chunk.
 _BYTES_PER_ARRAY_IN_MEMORY = 150
-_FINEST_SIGNAL, _SIGNAL_VECTORS = 0.01, 6
+_FINEST_SIGNAL, _SIGNAL_VECTORS = 0.01, 7
 _CARRIED_COPIES = 10  # The present and the last trusted ones, and those of an update.
 
 
 def _carried_bytes(checked: CheckedRun) -> dict[str, float]:
     measures = checked.propagation.recorder.measures
-    return {name: getattr(own, "carried_bytes", 0.0) for name, own in measures.items()}
+    return {name: own.carried_bytes for name, own in measures.items() if isinstance(own, Meter)}
 
 
 def whole_memory(checked: CheckedRun) -> float:

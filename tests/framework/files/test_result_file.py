@@ -11,6 +11,14 @@ import bivar
 from systems import ROOT, simulation, small_input
 
 FORMAT_1 = ROOT / "tests/data/format-1.h5"
+FORMAT_2 = ROOT / "tests/data/format-2.h5"
+IONISING = {
+    "system.potential": "-2 * exp(-x**2 / 2)",
+    "basis.box": [-12, 12],
+    "basis.points": 48,
+    "basis.absorber": "max(r - 8, 0)**2 / 8",
+    "run.photoelectrons": {"radius": 5, "energy": 2, "points": 8},
+}
 
 
 def test_plain_h5py_and_xarray_read_it(tmp_path):
@@ -54,6 +62,22 @@ def test_a_file_of_format_one_opens_whole_and_resumes(tmp_path):
     for name in old:
         assert_allclose(old[name], fresh[name][:4], atol=1e-7, err_msg=name)
         assert_allclose(resumed[name], fresh[name], atol=1e-7, err_msg=name)
+
+
+def test_a_file_of_format_two_opens_whole_and_resumes(tmp_path):
+    """It holds the first 0.3 time units of the small input with IONISING. Never remake it."""
+    fresh, old = bivar.load(small_input(tmp_path), IONISING).run(), bivar.open_result(FORMAT_2)
+    assert (len(old), len(old.fine_samples), len(old.final_arrays)) == (15, 8, 2)
+    resumed = bivar.resume(shutil.copy(FORMAT_2, tmp_path), t_final=1)
+    for result in (old, resumed):
+        for ours, theirs in ((result, fresh), (result.fine_samples, fresh.fine_samples)):
+            for name, values in ours.items():
+                assert_allclose(values, theirs[name][: len(values)], atol=1e-7, err_msg=name)
+    assert len(resumed.fine_samples["time"]) == len(fresh.fine_samples["time"])
+    for name in old.final_arrays:
+        expected = fresh.final_arrays[name].values
+        tolerance = 1e-5 * np.abs(expected).max()
+        assert_allclose(resumed.final_arrays[name].values, expected, atol=tolerance, err_msg=name)
 
 
 @pytest.mark.parametrize("arguments", [["resume"], ["plot"], ["spectrum", "--kind", "hhg"]])
