@@ -7,10 +7,23 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bivar.plugin import Array, Operator, TextFile, hookimpl, options
+from bivar.plugin import (
+    Array,
+    FactoredInteraction,
+    InteractionTensor,
+    Layout,
+    Operator,
+    TextFile,
+    hookimpl,
+    options,
+)
+from bivar_plugins.basis import fcidump_integrals
+from bivar_plugins.basis.cholesky import expected_rank
 from bivar_plugins.basis.fcidump_format import Dump, read_integrals
 from bivar_plugins.basis.fcidump_header import Header, read_header
-from bivar_plugins.basis.finite import FiniteBasis, as_operator
+from bivar_plugins.basis.fcidump_symmetry import EIGHTFOLD
+from bivar_plugins.basis.finite import FactorableBasis, as_operator
+from bivar_plugins.basis.storage import factor_memory, tensor_memory
 
 
 def _symmetry(value: Any) -> int:
@@ -20,7 +33,7 @@ def _symmetry(value: Any) -> int:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class FCIDump(FiniteBasis):
+class FCIDump(FactorableBasis):
     """Real, restricted integrals from an FCIDUMP file. It has no positions, and so no fields."""
 
     name = "fcidump"
@@ -74,10 +87,28 @@ class FCIDump(FiniteBasis):
         return self._dump.h
 
     def two_body(self) -> Array:
-        rows, u = self._dump.u, np.zeros((self.size,) * 4)
-        for order in self._dump.orders:
-            u[tuple(rows.indices[:, order].T)] = rows.values
-        return u
+        return fcidump_integrals.tensor_of(self._dump)
+
+    @cached_property
+    def _interaction(self) -> InteractionTensor | FactoredInteraction:
+        if self.cholesky:
+            return fcidump_integrals.factored_interaction(self._dump, self.cholesky, self.path.name)
+        return fcidump_integrals.whole_interaction(self._dump)
+
+    def memory(self, layout: Layout) -> float:
+        rows, size = self.path.text.count("\n"), self.size
+        reading = 4 * len(self.path.text) + 250.0 * rows
+        # The rows of a huge dump are not read only to learn how huge it is.
+        packed = (
+            self._dump.orders == EIGHTFOLD if rows < 1e6 and size < 1000 else self.symmetry != 4
+        )
+        if not self.cholesky:
+            return reading + tensor_memory(size, layout, packed=packed)
+        rank = expected_rank(size, self.cholesky) * (1 if packed else 2)
+        return reading + factor_memory(size, layout, rank, packed=packed)
+
+    def least_memory(self) -> float:
+        return 0.0  # The header gives the size at once, so the full estimate does not wait.
 
     def first_guess(self) -> Operator:
         """Most programs list the orbitals in the order in which they are filled."""

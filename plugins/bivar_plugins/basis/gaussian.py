@@ -9,24 +9,31 @@ import numpy as np
 
 from bivar.plugin import (
     Array,
-    Function,
+    FactoredInteraction,
     InputError,
+    InteractionTensor,
+    Layout,
     Operator,
+    Orbitals,
     TextFile,
-    evaluate,
     hookimpl,
     options,
 )
-from bivar_plugins.basis import molecules
+from bivar_plugins.basis import gaussian_integrals, molecules
+from bivar_plugins.basis.cholesky import expected_rank
 from bivar_plugins.basis.core_potential import CorePotential
-from bivar_plugins.basis.finite import FiniteBasis, as_operator, as_operators
+from bivar_plugins.basis.finite import FactorableBasis, as_operator, as_operators
 from bivar_plugins.basis.geometry import read_atoms
 from bivar_plugins.basis.pyscf_objects import AlteredMolecule, read_molecule
+from bivar_plugins.basis.quadrature import Quadrature
+from bivar_plugins.basis.storage import factor_memory, tensor_memory
 from bivar_plugins.basis.xyz import Geometry, read_xyz
+
+_QUICK_OVERLAP = 600  # With fewer Gaussians, their overlap is diagonalised in a moment.
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Gaussian(FiniteBasis):
+class Gaussian(FactorableBasis):
     """A molecule in an orthonormalised Gaussian basis set. It is never moved or rotated."""
 
     name = "gaussian"
@@ -125,9 +132,36 @@ class Gaussian(FiniteBasis):
         return self._in_basis(molecules.pyscf().scf.hf.get_hcore(self._molecule))
 
     def two_body(self) -> Array:
-        ao2mo = molecules.pyscf().ao2mo
-        packed = ao2mo.incore.full(self._molecule.intor("int2e", aosym="s8"), self._functions)
-        return ao2mo.restore(1, ao2mo.restore(8, packed, self.size), self.size)
+        packed = gaussian_integrals.packed_integrals(self._molecule, self._functions)
+        return molecules.pyscf().ao2mo.restore(1, packed, self.size)
+
+    @cached_property
+    def _adapted(self) -> tuple[Array, Array]:
+        return gaussian_integrals.adapted_functions(self._molecule, self._functions)
+
+    @cached_property
+    def _interaction(self) -> InteractionTensor | FactoredInteraction:
+        molecule, functions = self._molecule, self._functions
+        if self.cholesky:
+            return gaussian_integrals.factored_interaction(molecule, functions, self.cholesky)
+        return gaussian_integrals.whole_interaction(molecule, functions, self._adapted)
+
+    def memory(self, layout: Layout) -> float:
+        gaussians = int(self._molecule.nao)
+        if self.cholesky:
+            rank = expected_rank(gaussians, self.cholesky)
+            return factor_memory(gaussians, layout, rank, packed=True)
+        irreps = len(set(self._adapted[1]))
+        needed = tensor_memory(self.size, layout, packed=True, irreps=irreps)
+        return max(needed, 3.0 * gaussians**4)  # Dropped functions still count while it is built.
+
+    def least_memory(self) -> float:
+        gaussians = float(self._molecule.nao)
+        if gaussians < _QUICK_OVERLAP:
+            return 0.0
+        if self.cholesky:
+            return 2 * gaussians**2 * expected_rank(int(gaussians), self.cholesky)
+        return gaussians**4
 
     @cached_property
     def position(self) -> tuple[Operator, ...] | None:
@@ -161,45 +195,24 @@ class Gaussian(FiniteBasis):
         return as_operators(half + half.mT)
 
     @cached_property
-    def space(self) -> "_Quadrature":
-        return _Quadrature(self._molecule, self._functions)
+    def space(self) -> Quadrature:
+        return Quadrature(self._molecule, self._functions)
 
     def first_guess(self) -> Operator:
         """The Fock operator of the superposed atoms' densities."""
-        hf = molecules.pyscf().scf.hf
         with warnings.catch_warnings(action="ignore"):
-            density = hf.init_guess_by_minao(self._molecule)
-        return as_operator(self.one_body() + self._in_basis(hf.get_veff(self._molecule, density)))
+            density = molecules.pyscf().scf.hf.init_guess_by_minao(self._molecule)
+        duals = self._molecule.intor("int1e_ovlp") @ self._functions
+        occupations, natural = np.linalg.eigh(duals.T @ density @ duals / 2)
+        filled = (natural * np.sqrt(np.abs(occupations))).T[occupations > 1e-12]
+        rows = np.vstack([filled, np.eye(self.size)])
+        orbitals = Orbitals(Layout((len(filled),) * 2, (len(rows),)), rows[None] + 0j)
+        field = self.mean_fields(orbitals).reference_field()(orbitals)[0, len(filled) :]
+        return as_operator(self.one_body() + field.real.T)
 
     def report(self) -> dict[str, float | int | str]:
         dropped = len(self._functions) - self.size
-        return {"dropped_functions": dropped} if dropped else {}
-
-
-@attrs.frozen(eq=False)
-class _Quadrature:
-    """Functions of position, integrated on PySCF's molecular grid."""
-
-    molecule: Any
-    functions: Array
-
-    @cached_property
-    def _samples(self) -> tuple[dict[str, Array], Array, Array]:
-        from pyscf.dft import gen_grid
-
-        grid = gen_grid.Grids(self.molecule).set(level=4, verbose=0).build()
-        values = self.molecule.eval_gto("GTOval", grid.coords) @ self.functions
-        return dict(zip("xyz", grid.coords.T, strict=True)), grid.weights, values
-
-    def orbital(self, function: Function, label: str) -> Array:
-        points, weights, values = self._samples
-        return (weights * evaluate(function, label, points, real=False)) @ values
-
-    def potential(self, function: Function, label: str, time: float) -> Operator:
-        points, weights, values = self._samples
-        return as_operator(
-            (values.T * (weights * evaluate(function, label, points | {"t": time}))) @ values
-        )
+        return super().report() | ({"dropped_functions": dropped} if dropped else {})
 
 
 @hookimpl
