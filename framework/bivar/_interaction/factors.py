@@ -94,7 +94,7 @@ class _FactoredMeanFields(StoredMeanFields):
         return attrs.evolve(density, blocks=blocks, ladders=ladders)
 
     def _scatter(self, pairs: Array) -> Array:
-        """The tensor is rebuilt for one μ at a time, and only for λ ≤ μ: the particles are alike."""
+        """The tensor is rebuilt for one μ at a time, for λ ≤ μ as the particles are alike."""
         factors, (size, _, count) = self._stack.whole, pairs.shape
         both = np.concatenate([pairs, pairs.swapaxes(0, 1)], axis=2).reshape(size**2, 2 * count)
         result = np.empty(pairs.shape, complex)

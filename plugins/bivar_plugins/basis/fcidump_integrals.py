@@ -21,7 +21,7 @@ def tensor_of(dump: Dump) -> Array:
 
 
 def _between_pairs(dump: Dump, sign: int) -> Any:
-    """½ [(pq|sr) + sign (pq|rs)] at [p ≥ q, r ≥ s], as a sparse matrix. Repulsion makes it positive."""
+    """½ [(pq|sr) + sign (pq|rs)] at [p ≥ q, r ≥ s], sparse. Repulsion makes it positive."""
     from scipy.sparse import coo_array
 
     p, q, r, s = dump.u.indices.T

@@ -28,7 +28,7 @@ def _reflected(molecule: Any, signs: Array) -> Array | None:
     """
     places = molecule.atom_coords() - molecule.atom_coords().mean(axis=0)
     own = [slice(*ends) for ends in molecule.aoslice_by_atom()[:, 2:]]
-    steps = np.multiply.outer([0.01, 0.1, 1], [0.53, 0.71, 0.97])  # Off every nodal plane.
+    steps = np.multiply.outer([1e-5, 1e-3, 0.1, 1], [0.53, 0.71, 0.97])  # Off every nodal plane.
     matrix = np.zeros((molecule.nao,) * 2)
     for atom, place in enumerate(places):
         image = np.abs(places - signs * place).max(axis=1).argmin()
