@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._base.compiled import compiled
 from bivar._base.threads import map_in_threads
 
 Outcome = TypeVar("Outcome")
@@ -61,6 +62,18 @@ class Pairs:
 pairs_of = functools.lru_cache(maxsize=16)(Pairs)
 
 
+@compiled
+def _unpacked(triangles: Array, size: int) -> Array:
+    """`triangles.take(Pairs.number, axis=1)`, several times as fast."""
+    result = np.empty((len(triangles), size, size))
+    for k in range(len(triangles)):
+        for row in range(size):
+            source, across, down = triangles[k, row * (row + 1) // 2 :], result[k, row], result[k].T
+            for column in range(row + 1):
+                across[column] = down[row, column] = source[column]
+    return result
+
+
 @attrs.frozen(eq=False)
 class MatrixStack:
     """S_K at [K, pair]. With unordered pairs the matrices are real and symmetric."""
@@ -85,7 +98,7 @@ class MatrixStack:
 
     def _matrices(self, part: slice) -> Array:
         if self.pairs.unordered and 2 * self.values.nbytes > _UNPACKED_BYTES:
-            return self.values[part].take(self.pairs.number, axis=1, mode="clip")
+            return _unpacked(self.values[part], self.pairs.size)
         return self.whole[part]
 
     def in_chunks(self, work: Callable[[slice], Outcome]) -> list[Outcome]:

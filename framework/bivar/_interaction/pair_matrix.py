@@ -1,6 +1,7 @@
 """Two-body integrals as a matrix between pairs of functions, and their action on electron pairs."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -13,10 +14,8 @@ from bivar._interaction.matrix_stack import MatrixStack, in_chunks, pairs_of
 class _Sector(NamedTuple):
     """The two-particle functions |μλ⟩ ± |λμ⟩ of one irreducible representation, with μ ≥ λ."""
 
-    direct: Array
-    """The flat positions of [μ, λ]."""
-    exchanged: Array
-    """Those of [λ, μ]."""
+    rows: slice
+    """Where its pairs stand, in the order of all sectors."""
     even: Array
     """(μν|λσ) + (μσ|λν) at [μλ, νσ], halved; and halved again where ν = σ."""
     odd: Array
@@ -43,8 +42,16 @@ class PairMatrix:
         stack = MatrixStack.of(values if values.dtype.kind == "c" else np.asarray(values, float))
         return cls(stack, np.zeros(stack.pairs.size, int) if irreps is None else irreps)
 
-    def _sector(self, first: Array, second: Array) -> _Sector:
-        values, pair, size = self.stack.values, self.stack.pairs.number, self.stack.pairs.size
+    @cached_property
+    def _sorted_pairs(self) -> tuple[Array, Array]:
+        """μ and λ of the pairs μ ≥ λ, sector after sector."""
+        first, second = pairs_of(self.stack.pairs.size, True).members
+        order = np.argsort(self.irreps[first] ^ self.irreps[second], kind="stable")
+        return first[order], second[order]
+
+    def _sector(self, rows: slice) -> _Sector:
+        first, second = (members[rows] for members in self._sorted_pairs)
+        values, pair = self.stack.values, self.stack.pairs.number
         even, odd = np.empty((2, len(first), len(first)), values.dtype)
         scale = np.where(first == second, 0.25, 0.5)
 
@@ -55,27 +62,28 @@ class PairMatrix:
             even[part], odd[part] = (direct + exchanged) * scale, (direct - exchanged) * scale
 
         in_chunks(fill, len(first), 32 * len(first))
-        return _Sector(first * size + second, second * size + first, even, odd)
+        return _Sector(rows, even, odd)
 
     @cached_property
     def _sectors(self) -> list[_Sector]:
-        first, second = pairs_of(self.stack.pairs.size, True).members
-        product = self.irreps[first] ^ self.irreps[second]
-        return [self._sector(first[product == n], second[product == n]) for n in np.unique(product)]
+        first, second = self._sorted_pairs
+        _, starts = np.unique(self.irreps[first] ^ self.irreps[second], return_index=True)
+        return [self._sector(slice(*ends)) for ends in pairwise([*starts, len(first)])]
 
     def scatter(self, pairs: Array) -> Array:
-        """Σ_νσ (μν|λσ) pairs[ν, σ, n] at [μ, λ, n].
+        """Σ_νσ (μν|λσ) pairs[ν, σ, n] at [μ, λ, n], for complex pairs.
 
         u keeps a pair's symmetry, under the point group and under exchange of the particles. So
         each sector needs only its own small part of the tensor.
         """
-        flat = pairs.reshape(self.stack.pairs.size**2, -1)
-        result = np.empty(flat.shape, complex)
-        for direct, exchanged, even, odd in self._sectors:
-            first, second = flat[direct], flat[exchanged]
-            plus, minus = matrix_times(even, first + second), matrix_times(odd, first - second)
-            result[direct], result[exchanged] = plus + minus, plus - minus
-        return result.reshape(pairs.shape)
+        first, second = self._sorted_pairs
+        direct, exchanged = pairs[first, second], pairs[second, first]
+        plus, minus = direct + exchanged, direct - exchanged
+        for rows, even, odd in self._sectors:
+            plus[rows], minus[rows] = matrix_times(even, plus[rows]), matrix_times(odd, minus[rows])
+        result = np.empty(pairs.shape, complex)
+        result[first, second], result[second, first] = plus + minus, plus - minus
+        return result
 
     def coulomb(self, density: Array) -> Array:
         """J_μν = Σ (μν|λσ) density[λ, σ]."""

@@ -8,6 +8,7 @@ so that coupled cluster costs O(o² n⁴) real operations where the whole tensor
 complex ones.
 """
 
+import functools
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Index(NamedTuple):
     span: range
 
 
+@functools.lru_cache(maxsize=1024)
 def indices_of(spans: Spans) -> dict[str, Index]:
     """What p, q, r and s run over in a block of (pq|rs)."""
     return {x: Index(BRA if x in BRAS else KET, s) for x, s in zip("pqrs", spans, strict=True)}

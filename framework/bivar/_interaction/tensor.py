@@ -11,7 +11,6 @@ unless that would have to transform a long index. Then Γ is taken to the fixed 
 
 import functools
 from functools import cached_property
-from itertools import permutations
 from typing import NamedTuple
 
 import attrs
@@ -21,11 +20,10 @@ from bivar._base.arrays import Array, along_axis, contract
 from bivar._interaction.matrix_stack import in_chunks
 from bivar._interaction.pair_matrix import PairMatrix
 from bivar._interaction.stored import BRA, PARTNER, Index, StoredMeanFields, indices_of
+from bivar._interaction.tensor_routes import cheapest_order, half_axes, image_for_force
 from bivar._model.densities import Spans, WantedForce
 from bivar._model.mean_fields import MeanFields
 from bivar._model.state import Orbitals
-
-_OTHER_PARTICLE = {"p": "RS", "q": "RS", "r": "PQ", "s": "PQ"}
 
 
 @attrs.frozen(eq=False)
@@ -66,28 +64,12 @@ class _Labelled(NamedTuple):
         return _Labelled(values, self.axes.replace(x, x.swapcase()))
 
 
-def _cost(indices: dict[str, Index], a: str, b: str) -> float:
-    """The work of a sum over two orbital indices and three functions, in units of n³."""
-    return len(indices[a].span) * len(indices[b].span) / (2 if b == PARTNER[a] else 1)
-
-
-@functools.lru_cache(maxsize=1024)
-def _order(spans: Spans, letters: str) -> str:
-    """The cheapest order in which to transform some indices. Equal blocks get equal orders."""
-    indices = indices_of(spans)
-
-    def rank(order: tuple[str, ...]) -> tuple[object, ...]:
-        each = [(len(indices[x].span), indices[x].span.start, indices[x].side) for x in order]
-        return _cost(indices, *order[:2]), *each
-
-    return "".join(min(permutations(letters), key=rank))
-
-
 class _TensorMeanFields(StoredMeanFields):
     def __init__(self, orbitals: Orbitals, matrix: PairMatrix, frame: Array | None) -> None:
         super().__init__(orbitals, matrix.stack, frame)
         self._matrix, self._pairs = matrix, matrix.stack.pairs
         self._halves: dict[tuple[Index, Index, bool], Array] = {}
+        self._whole_slabs: dict[Index, Array] = {}
 
     def _scatter(self, pairs: Array) -> Array:
         return self._matrix.scatter(pairs)
@@ -96,22 +78,28 @@ class _TensorMeanFields(StoredMeanFields):
         density = bras.T @ kets
         return self._matrix.coulomb(density), self._matrix.exchange(density)
 
-    def _slabs(self, image: Array, summed: Index, part: slice) -> Array:
+    def _slabs(self, a: Index, summed: Index, part: slice) -> Array:
         """(aν|λσ) at [σ, λ, aν] for some σ, if `summed` is a bra, or else at [λ, σ, aν]."""
-        pair = self._pairs.number.T if summed.side == BRA else self._pairs.number
-        return image.reshape(len(image), -1)[pair[part]]
+        image, size = self._image(a).reshape(len(self._stack.values), -1), self._pairs.size
+        if not self._pairs.unordered:
+            slabs = image.reshape(size, size, -1)
+            return (slabs.swapaxes(0, 1) if summed.side == BRA else slabs)[part]
+        if part.start or part.stop < size:
+            return image.take(self._pairs.number[part], axis=0)
+        if a not in self._whole_slabs:  # All fit in one chunk, so they are small enough to keep.
+            self._whole_slabs[a] = image.take(self._pairs.number, axis=0)
+        return self._whole_slabs[a]
 
     def _coulomb_half(self, a: Index, b: Index) -> Array:
         """(ab|λσ) at [λ, σ, a, b]."""
-        image = self._image(a)
-        return along_axis(self._rows(b), image, 2)[self._pairs.number]
+        return along_axis(self._rows(b), self._image(a), 2).take(self._pairs.number, axis=0)
 
     def _exchange_half(self, a: Index, b: Index) -> Array:
         """(aν|bσ) at [σ, b, a, ν]."""
         image, rows, size = self._image(a), self._rows(b), self._pairs.size
         half = np.empty((size, len(rows), image[0].size), complex)
         in_chunks(
-            lambda part: np.matmul(rows, self._slabs(image, b, part), out=half[part]),
+            lambda part: np.matmul(rows, self._slabs(a, b, part), out=half[part]),
             size,
             size * image[0].nbytes,
         )
@@ -124,42 +112,47 @@ class _TensorMeanFields(StoredMeanFields):
         if key not in self._halves:
             make = self._coulomb_half if coulomb else self._exchange_half
             self._halves[key] = make(indices[a], indices[b])
-        return _Labelled(self._halves[key], _half_axes(a, b))
+        return _Labelled(self._halves[key], half_axes(a, b))
 
-    def _block(self, spans: Spans) -> Array:
-        indices, order = indices_of(spans), _order(spans, "pqrs")
+    def _transformed(self, spans: Spans, order: str) -> _Labelled:
+        """The integrals with two or more indices transformed, in this order."""
+        indices = indices_of(spans)
         integrals = self._half(indices, order[0], order[1])
         for x in order[2:]:
             integrals = integrals.changed(x.upper(), self._rows(indices[x]))
-        return integrals.at("pqrs")
+        return integrals
+
+    def _block(self, spans: Spans) -> Array:
+        return self._transformed(spans, cheapest_order(spans, "pqrs")).at("pqrs")
 
     def _block_forces(self, spans: Spans, block: Array, wanted: list[WantedForce]) -> list[Array]:
         indices, forces = indices_of(spans), []
         spread: dict[frozenset[str], _Labelled] = {}
         for x, along in wanted:
-            others = _order(spans, "pqrs".replace(x, ""))
-            shortest = min(others, key=lambda a: _cost(indices, a, x))
-            if along or _cost(indices, *others[:2]) <= _cost(indices, shortest, x):
-                forces.append(self._force_by_half(indices, block, others, WantedForce(x, along)))
-                continue
-            kept = frozenset((shortest, x))
-            if kept not in spread:
-                spread[kept] = self._spread(indices, block, _half_axes(shortest, x))
-            forces.append(self._force_by_image(indices, spread[kept], shortest, x))
+            if along:
+                forces.append(self._force_along(spans, block, x, along))
+            elif a := image_for_force(spans, x):
+                if (kept := frozenset((a, x))) not in spread:
+                    spread[kept] = self._spread(indices, block, half_axes(a, x))
+                forces.append(self._force_by_image(indices, spread[kept], a, x))
+            else:  # For p, this is Σ_qrs (μq|rs) block[p, q, r, s].
+                values, axes = self._transformed(
+                    spans, cheapest_order(spans, "pqrs".replace(x, ""))
+                )
+                forces.append(contract(f"{axes},pqrs->{x}{x.upper()}", values, block))
         return forces
 
-    def _force_by_half(
-        self, indices: dict[str, Index], block: Array, others: str, wanted: WantedForce
-    ) -> Array:
-        """Σ_qrs block[p, q, r, s] (μq|rs) at [p, μ], and likewise for the other indices."""
-        (x, along), (a, b, last) = wanted, others[:3]
-        integrals = self._half(indices, a, b)
-        if along:
-            direction = Index(indices[x].side, along)
-            integrals = integrals.changed(x.upper(), self._rows(direction))
-        values, axes = integrals.changed(last.upper(), self._rows(indices[last]))
-        force = contract(f"{axes.replace(x, x.upper())},pqrs->{x}{x.upper()}", values, block)
-        return force @ self._dual_rows(direction) if along else force
+    def _force_along(self, spans: Spans, block: Array, x: str, along: range) -> Array:
+        """The part of a force along some orbitals k: for p, Σ_qrs block[p, q, r, s] (kq|rs)."""
+        narrow = tuple(along if y == x else span for y, span in zip("pqrs", spans, strict=True))
+        if (swapped := self._blocks.get(narrow[2:] + narrow[:2])) is not None:
+            self._blocks[narrow] = swapped.transpose(2, 3, 0, 1)
+        elif narrow not in self._blocks:
+            # The half of the block itself serves, and is known already.
+            a, b, last = cheapest_order(spans, "pqrs".replace(x, ""))[:3]
+            self._blocks[narrow] = self._transformed(narrow, a + b + x + last).at("pqrs")
+        weights = contract(f"pqrs,{'pqrs'.replace(x, 'k')}->{x}k", block, self._blocks[narrow])
+        return weights @ self._dual_rows(indices_of(narrow)[x])
 
     def _spread(self, indices: dict[str, Index], block: Array, axes: str) -> _Labelled:
         """A block of Γ at these axes, with the capital ones taken to the fixed basis."""
@@ -174,21 +167,14 @@ class _TensorMeanFields(StoredMeanFields):
         """The force on x, as Σ density[σ, x, a, ν] (aν|μσ), or Σ density[λ, σ, a, x] (aμ|λσ)."""
         image, weights, size = (
             self._image(indices[a]),
-            density.at(_half_axes(a, x)),
+            density.at(half_axes(a, x)),
             self._pairs.size,
         )
         if x == PARTNER[a]:
-            return contract("Kax,KaX->xX", self._pairs.folded(weights), image)
+            return contract("KaX,Kax->xX", image, self._pairs.folded(weights))
 
         def force(part: slice) -> Array:
-            slabs = self._slabs(image, indices[x], part)
-            return (weights[part].reshape(len(slabs), -1, image[0].size) @ slabs.mT).sum(axis=0)
+            slabs = self._slabs(indices[a], indices[x], part)
+            return (slabs @ weights[part].reshape(len(slabs), -1, image[0].size).mT).sum(axis=0)
 
-        return np.sum(in_chunks(force, size, size * image[0].nbytes), axis=0)
-
-
-def _half_axes(a: str, b: str) -> str:
-    """The order in which a half holds its axes."""
-    if b == PARTNER[a]:
-        return _OTHER_PARTICLE[a] + a + b
-    return PARTNER[b].upper() + b + a + PARTNER[a].upper()
+        return functools.reduce(np.add, in_chunks(force, size, size * image[0].nbytes)).T

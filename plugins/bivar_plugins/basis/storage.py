@@ -15,7 +15,9 @@ def tensor_memory(size: int, layout: Layout, *, packed: bool, irreps: int = 1) -
     """The bytes for a tensor: `packed` for real functions, and otherwise perhaps complex."""
     pairs, short = size * (size + 1) / 2 if packed else float(size**2), _short_rows(size, layout)
     stored = 8 * pairs**2 * (1 + 2 / irreps) if packed else 24 * pairs**2
-    images, halves = 32 * pairs * size * short, 200 * size**2 * min(short, sum(layout.filled)) ** 2
+    stored += min(8 * pairs * size**2, 40e6)  # A small tensor is also kept unpacked.
+    correlated = sum(layout.filled) - layout.frozen * len(layout.sizes)
+    images, halves = 32 * pairs * size * short, 200 * size**2 * min(short, correlated) ** 2
     # Determinants of so few particles may fill any basis, and they transform the whole tensor.
     whole = 64 * size**2 * layout.pair_count if short and max(layout.filled) <= 2 else 0
     return max(22 * pairs**2, stored + images + halves + whole)
