@@ -61,7 +61,7 @@ def test_share(benchmark, report, unit, kernel):
     work, operations = kernel()
     with threads(1):
         benchmark.pedantic(
-            work, description=unit.sample, rounds=3 if kernel is direct_ci else 15, warmup_rounds=1
+            work, setup=unit.sample, rounds=3 if kernel is direct_ci else 15, warmup_rounds=1
         )
     share = (operations / benchmark.stats["min"]) / (8 * 1024**3 / unit.seconds)
     report(share=share)

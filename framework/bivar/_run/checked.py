@@ -24,6 +24,7 @@ from bivar._observe.monitors import Watch
 from bivar._run import centred, holes, resources
 from bivar._run.composition import layout_of, require_compatible, with_spin_species
 from bivar._run.driver import Propagation
+from bivar._run.hermiticity import require_hermitian
 from bivar._run.preparation import Preparation
 from bivar._run.recording import recorder_for
 
@@ -176,6 +177,7 @@ class CheckedRun:
 
     def _probe(self, hamiltonian: Hamiltonian) -> None:
         """Evaluate every formula once, and each field across the run."""
+        require_hermitian(self.description.basis)
         layout = self.layout if self.layout.labels else Layout((1,), (1,))
         ones = np.ones((1, sum(layout.sizes), self.basis.size), complex)
         hamiltonian.integrals(0.0, Orbitals(layout, ones))

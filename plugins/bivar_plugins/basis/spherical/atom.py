@@ -28,6 +28,7 @@ from bivar_plugins.basis.spherical.functions import Functions
 from bivar_plugins.basis.spherical.interaction import Coulomb
 from bivar_plugins.basis.spherical.radial import RadialGrid, element_ends
 from bivar_plugins.basis.spherical.real_space import Sampler
+from bivar_plugins.basis.spherical.surface import atom_surface
 
 _RADIAL = options.formula("r")
 _MOST_ELEMENTS = 100_000
@@ -234,9 +235,8 @@ class Atom(Basis):
     def surface(
         self, radius: float, momentum: float, degree: int | None, layout: Layout
     ) -> Surface:
-        from bivar_plugins.basis.spherical.surface import atom_surface
-
-        return atom_surface(self.functions, self.absorbing_potential, radius, degree)
+        tail = float(self.potential_at(np.array([radius]))[0])
+        return atom_surface(self.functions, self.absorbing_potential, radius, degree, tail)
 
     def shortcomings(self, orbitals: Orbitals, gamma: Array) -> Mapping[str, str]:
         driven, absorbing = bool(self.pushed.any()), self.absorber is not None

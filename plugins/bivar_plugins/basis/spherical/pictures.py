@@ -9,7 +9,7 @@ from bivar_plugins.basis.spherical.functions import Functions
 from bivar_plugins.basis.spherical.harmonics import legendre_table
 
 _PLANE_POINTS = 48  # Even, so that no point is on the nucleus.
-TOP_ELECTRONS, EDGE_ELECTRONS = 1e-6, 1e-4
+TOP_ELECTRONS, EDGE_ELECTRONS = 1e-5, 1e-4
 
 
 def _by_point_and_channel(functions: Functions, orbitals: Orbitals, gamma: Array) -> Array:
@@ -83,10 +83,12 @@ def shortcomings(
 
 
 def sufficient_lmax(by_degree: Array) -> int:
-    """Where the electrons in each l, falling as they do in the upper half, become negligible."""
+    """Where the electrons in each l, falling as they do at the top, become negligible.
+
+    The fall slows as l grows, so the aim is a hundred times below the threshold.
+    """
     lmax = len(by_degree) - 1
-    beyond = np.log(np.cumsum(by_degree[::-1])[::-1] + 1e-300)
-    middle = lmax // 2
-    slope = (beyond[middle] - beyond[lmax]) / max(lmax - middle, 1)
-    further = (beyond[lmax] - math.log(TOP_ELECTRONS / 10)) / max(slope, 1e-3)
-    return lmax + min(max(2, math.ceil(further)), lmax + 8)
+    levels, span = np.log(by_degree + 1e-300), min(lmax, max(2, lmax // 4))
+    slope = (levels[lmax - span] - levels[lmax]) / max(span, 1)
+    further = (levels[lmax] - math.log(TOP_ELECTRONS / 100)) / max(slope, 1e-3)
+    return lmax + min(math.ceil(further), lmax + 12)
