@@ -1,4 +1,4 @@
-"""Attosecond transient absorption of a one-dimensional atom in an infrared pulse. About 1 min."""
+"""Attosecond transient absorption of a one-dimensional atom in an infrared pulse. About 2 min."""
 
 import sys
 

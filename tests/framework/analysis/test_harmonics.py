@@ -161,11 +161,11 @@ def test_fields_that_light_cannot_have_are_warned_of(fields, expected):
 def test_the_fundamental_counts_the_electrons_that_were_absorbed():
     def harmonics(box, **absorber):
         basis = grid("-1 / sqrt(x**2 + 2)", box, 2 * box, interaction=0, **absorber)
-        pulse = PULSE | {"frequency": 0.9, "amplitude": 0.15, "duration": 70, "gauge": "velocity"}
+        pulse = PULSE | {"frequency": 0.35, "amplitude": 0.11, "duration": 70, "gauge": "velocity"}
         fixed = {"propagator": {"name": "etdrk4", "dt": 0.25}, "t_final": 70, "every": 0.25}
         return simulation("tdhf", (1, 0), basis=basis, fields=[pulse], **fixed).run()
 
-    small, large = harmonics(32, absorber="0.004 * max(r - 12, 0)**2"), harmonics(128)
+    small, large = harmonics(40, absorber="0.002 * max(r - 14, 0)**2"), harmonics(128)
     assert small.ionisation[-1].real > 0.05
     expected = bivar.spectrum(large, "hhg").intensity.max()
     for result in (small, as_released(small)):
