@@ -14,7 +14,7 @@ from bivar._base.arrays import Array
 from bivar._base.errors import InputError
 from bivar._files.result import Result, require_result
 
-_STYLES = ("-", "--", "-.", ":")
+_STYLES: tuple[Any, ...] = ("-", "--", "-.", ":")
 _COLUMNS = 4
 
 

@@ -82,7 +82,7 @@ def _acceleration(series: Series, form: str | None) -> tuple[str, Array, list[st
     true = in_form(series, "dipole")
     size = np.linalg.norm(taper * true)
     gap = np.linalg.norm(taper * (signal - true)) / size if size > 1e-7 else 0.0
-    differs = f"It differs from the dipole form by {100 * gap:.3g}%."
+    differs = f"It differs from the dipole form by {gap:,.1%}."
     if obstacle:
         doubts.append(f"the {form} form is not valid {obstacle}. {differs} Use that one.")
     elif gap > _DISAGREEMENT and series.fine and not lost:

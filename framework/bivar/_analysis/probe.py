@@ -12,7 +12,6 @@ from bivar._base.errors import InputError
 from bivar._files.result import Result, records
 from bivar._input.stored import restored
 from bivar._model.fields import read_drives
-from bivar._run.resuming import first_difference
 
 _ELECTRIC = "gauge"
 """The key that only the tables of electric fields have."""
@@ -101,11 +100,11 @@ class Probed:
         return bool(self._others or initial.keys() & {"kick", "state", "add_electron", "hole"})
 
     def _difference(self, reference: Result) -> str | None:
-        """The first key in which a run is not this one without its probe."""
+        """The first table in which a run is not this one without its probe."""
         own, other = self.series.result.input, reference.input
         own["field"], other["field"] = self._others, _acting(other.get("field", []))
-        compared = (own.keys() | other.keys()) - {"run", "propagator"}
-        return first_difference(*({k: each.get(k) for k in compared} for each in (own, other)), ())
+        names = ("system", "basis", "ansatz", "initial", "field")
+        return next((name for name in names if own.get(name) != other.get(name)), None)
 
     def response(self, references: Sequence[Result]) -> Array:
         """δr at [time, dimension]: the position, less that of the reference with the same pump."""

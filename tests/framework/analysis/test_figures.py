@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 from matplotlib.colors import LogNorm
@@ -11,7 +9,6 @@ STEP = {"propagator": {"name": "splitting", "dt": 0.1}, "t_final": 0.3}
 
 
 def panels(figure):
-    figure.savefig(io.BytesIO(), dpi=20)
     return {axes.get_title(): axes for axes in figure.get_axes()}
 
 
@@ -23,6 +20,7 @@ def test_a_round_dot_is_round_and_an_ellipse_has_two_components():
     result = simulation("tdhf", (1, 0), basis=basis, fields=[pulse], **STEP).run()
     found = panels(bivar.plot(result, log=True))
     density = found["Density at t = 0.3: tdhf"]
+    density.figure.figure.draw_without_rendering()
     origin, corner = density.transData.transform([(0, 0), (1, 1)])
     assert np.ptp(corner - origin) == pytest.approx(0, abs=1e-6)
     assert isinstance(density.collections[0].norm, LogNorm)

@@ -158,15 +158,14 @@ def test_fields_that_light_cannot_have_are_warned_of(fields, expected):
     assert [expected in text for text in warnings] == ([True] if expected else [])
 
 
-def test_the_fundamental_counts_the_electrons_that_were_absorbed():
-    def harmonics(box, **absorber):
-        basis = grid("-1 / sqrt(x**2 + 2)", box, 2 * box, interaction=0, **absorber)
-        pulse = PULSE | {"frequency": 0.35, "amplitude": 0.11, "duration": 70, "gauge": "velocity"}
-        fixed = {"propagator": {"name": "etdrk4", "dt": 0.25}, "t_final": 70, "every": 0.25}
-        return simulation("tdhf", (1, 0), basis=basis, fields=[pulse], **fixed).run()
-
-    small, large = harmonics(40, absorber="0.002 * max(r - 14, 0)**2"), harmonics(128)
-    assert small.ionisation[-1].real > 0.05
-    expected = bivar.spectrum(large, "hhg").intensity.max()
-    for result in (small, as_released(small)):
-        assert bivar.spectrum(result, "hhg").intensity.max() == pytest.approx(expected, rel=2e-3)
+def test_a_free_electron_radiates_the_same_though_it_is_absorbed():
+    basis = grid(0, 8, 16, interaction=0, absorber="0.03 * x**2")
+    result = simulation(
+        "tdhf", (1, 0), basis=basis, fields=[PULSE], **SHORT | {"every": 0.05}
+    ).run()
+    assert result.ionisation[-1].real > 0.5
+    pushed = result.field[:, 0] * np.sin(np.pi * result.time / 3) ** 2
+    for each in (result, as_released(result)):
+        found = bivar.spectrum(each, "hhg")
+        waves = np.exp(1j * np.outer(found.frequency[:40], result.time))
+        assert_allclose(found.intensity[:40], np.abs(0.05 * waves @ pushed) ** 2, atol=1e-6)
