@@ -90,9 +90,10 @@ def _draw_curves(axes: Any, title: str, curves: Mapping[int, _Curves], *, log: b
             axes.plot(own.time, values, _STYLES[number % 4], color=colour, linewidth=1.2)
     if any(names):
         axes.legend([Line2D([], [], color=f"C{n}") for n in range(len(names))], names, fontsize=8)
-    largest = max(values.max() for own in curves.values() for values in own.lines.values())
+    drawn = np.concatenate([values for own in curves.values() for values in own.lines.values()])
+    largest = drawn.max()
     if log and largest > 0 and all(own.positive for own in curves.values()):
-        axes.set(yscale="log", ylim=(1e-8 * largest, 2 * largest))
+        axes.set(yscale="log", ylim=(max(1e-8 * largest, drawn.min() / 2), 2 * largest))
     axes.set(title=title, xlabel=TIME)
 
 
@@ -105,7 +106,7 @@ def _draw_occupations(axes: Any, results: Sequence[Result]) -> None:
             axes.semilogy(np.arange(1, len(values) + 1), values, style, markersize=4)
     spinless = all("bosons" in result.input["system"] for result in results)
     axes.set(title="Final natural occupations", xlabel="orbital" if spinless else "spin orbital")
-    axes.locator_params(axis="x", integer=True)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     if axes.lines and (shown := axes.dataLim.intervaly)[1] < 3 * shown[0]:
         axes.set_ylim(shown[1] / 30, 2 * shown[1])
 

@@ -3,12 +3,16 @@
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._model.basis import Basis
 from bivar._model.fields import ElectricField, Field, Pulse
 from bivar._model.hamiltonian import Hamiltonian
+from bivar._model.regions import Regions
 from bivar._model.vector_potential import VectorPotential
 
 NET_AREA = 0.01
 """The part of its largest vector potential that a pulse may leave behind without a warning."""
+QUIVER_RADII = 3.5
+"""How far a box must reach, so that its absorber spares the electrons that return."""
 _POINTS = 601
 
 
@@ -19,6 +23,8 @@ def field_warnings(hamiltonian: Hamiltonian, t_final: float) -> dict[str, str]:
     fields = [field for field in fields if field.breakpoints[0] < t_final]
     if fields and (message := _net_area(hamiltonian, fields, t_final)):
         found["net area"] = message
+    if fields and (message := _cut_trajectories(hamiltonian.basis, fields, t_final)):
+        found["quiver"] = message
     for field in fields:
         if isinstance(field, Field) and field.vector_potential and (at := _jump(field, t_final)):
             found["jump"] = (
@@ -39,6 +45,45 @@ def _uneven() -> Array:
     return even * (2 + even) / 3
 
 
+def _oscillates(strengths: Array) -> bool:
+    return bool(min(strengths.max(), -strengths.min()) > 0.02 * np.abs(strengths).max())
+
+
+def _quiver_radius(field: ElectricField, t_final: float) -> float:
+    """E₀ / ω², which is A₀² / E₀; 0 for a field that does not oscillate."""
+    if isinstance(field, Pulse):
+        return abs(field.peak) / field.omega**2
+    times = _times(field, t_final).tolist()
+    strengths = np.array([field(time) for time in times])
+    if not _oscillates(strengths):
+        return 0.0
+    swing = np.ptp(list(map(VectorPotential(field), times))) / 2
+    return float(swing**2 / np.abs(strengths).max())
+
+
+def _reach(basis: Basis, direction: Array) -> float:
+    """How far the box goes from its middle, along this direction."""
+    if isinstance(inner := basis.innermost, Regions):
+        return inner.extent
+    if basis.mesh is None or len(basis.mesh.axes) != len(direction):
+        return np.inf
+    halves = np.array([np.ptp(axis) + axis[1] - axis[0] for axis in basis.mesh.axes.values()]) / 2
+    return float(np.linalg.norm(direction) / np.abs(direction / halves).max())
+
+
+def _cut_trajectories(basis: Basis, fields: list[ElectricField], t_final: float) -> str | None:
+    for part in (part for field in fields if basis.absorption for part in field._linear_parts()):
+        radius, reach = _quiver_radius(part, t_final), _reach(basis, np.array(part.directions[0]))
+        if reach < QUIVER_RADII * radius:
+            return (
+                f"a free electron quivers by {radius:.3g} bohr in this field, and the box reaches "
+                f"only {reach:.3g}. The absorber then takes electrons that would return, which "
+                "spoils harmonics and rescattering. For those, let the box reach "
+                f"{np.ceil(QUIVER_RADII * radius):g}."
+            )
+    return None
+
+
 def _leftover(field: ElectricField, t_final: float) -> float:
     """|A| after a linear field over its largest value; 0 unless it oscillates and has an end."""
     times, potential = _times(field, t_final), VectorPotential(field)
@@ -49,7 +94,7 @@ def _leftover(field: ElectricField, t_final: float) -> float:
         endless = times[-1] < field.breakpoints[-1] * (1 - 1e-9)
         if endless and np.abs(strengths[-_POINTS // 50 :]).max() > 1e-3 * largest:
             return 0.0
-        if min(strengths.max(), -strengths.min()) < 0.02 * largest:
+        if not _oscillates(strengths):
             return 0.0
     elif times[-1] < field.breakpoints[-1] * (1 - 1e-9):
         return 0.0

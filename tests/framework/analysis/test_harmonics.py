@@ -169,3 +169,14 @@ def test_a_free_electron_radiates_the_same_though_it_is_absorbed():
         found = bivar.spectrum(each, "hhg")
         waves = np.exp(1j * np.outer(found.frequency[:40], result.time))
         assert_allclose(found.intensity[:40], np.abs(0.05 * waves @ pushed) ** 2, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "field", [{"frequency": 0.1, "amplitude": 0.05, "cycles": 2}, {"strength": "sin(t / 10) / 20"}]
+)
+@pytest.mark.parametrize("box", [16, 18])
+def test_a_box_that_cuts_returning_electrons_is_warned_of(field, box):
+    basis = grid("-1 / sqrt(x**2 + 2)", box, absorber="0.01 * max(r - 12, 0)**2")
+    run = simulation("tdhf", (1, 0), basis=basis, fields=[field], t_final=100)
+    warnings = run.run(callbacks=lambda now: True).warnings
+    assert any("let the box reach 18" in text for text in warnings) == (box == 16)
