@@ -15,9 +15,11 @@ from bivar._model.centred import centred
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.ionises import Ionises
 from bivar._model.layout import Layout
+from bivar._model.motion import Variational
 from bivar._model.state import Orbitals, State
 from bivar._run.centred import is_centred
 from bivar._stationary.centred import centred_hartree_fock
+from bivar._stationary.emptied import with_tuned_empty_orbital
 from bivar._stationary.hartree_fock import hartree_fock
 
 _DEGENERATE = 1e-6
@@ -92,3 +94,15 @@ def with_hole(ansatz: Ansatz, state: State, hole: Hole, orbital: Array) -> State
     single = attrs.evolve(layout, electrons=layout.electrons[:1], sizes=layout.sizes[:1])
     orbitals = Orbitals.of_sets(single, [state.orbitals.stack[:, layout.rows[0]]])
     return attrs.evolve(state, orbitals=orbitals)
+
+
+def ready_to_move(ansatz: Ansatz, basis: Basis, state: State, hole: Hole) -> State:
+    """The same ion, with the emptied orbital in the form that biorthogonal orbitals need."""
+    layout, spin = state.layout, options.SPINS.index(hole.spin)
+    motion = ansatz.motion(layout)
+    adapts = isinstance(motion, Variational) and motion.independent_bra
+    if not (adapts and spin < len(layout.sizes) and layout.sizes[spin] < basis.size):
+        return state
+    labels = centred(basis).function_labels() if is_centred(basis) else np.zeros(basis.size)
+    own = labels[np.abs(state.orbitals.ket[layout.rows[spin]][-1]).argmax()]
+    return with_tuned_empty_orbital(ansatz, Hamiltonian(basis), state, spin, labels == own)

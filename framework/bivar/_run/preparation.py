@@ -119,6 +119,8 @@ class Preparation:
                 basis, transitions.with_electron(self.source, state, spin, self._added_orbital)
             )
         basis, state = self._converted(placed)
+        if initial.hole:
+            state = holes.ready_to_move(target, basis, state, initial.hole)
         if initial.solve_amplitudes:
             integrals = Hamiltonian(basis).integrals(0.0, state.orbitals)
             state = attrs.evolve(state, amplitudes=target.solve(integrals, state.amplitudes, 1e-11))

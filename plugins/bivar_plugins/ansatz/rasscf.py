@@ -74,6 +74,7 @@ class RASSCF(Ansatz):
         return self.frozen + self.core
 
     def kept(self, layout: Layout) -> Truncated:
+        """The determinants of the active orbitals that the amplitudes run over."""
         return truncated(active_space(layout, self.inactive), self.excitations)
 
     def layout(self, electrons: tuple[int, ...], available: int | None) -> Layout:

@@ -9,6 +9,7 @@ import bivar
 from systems import TIGHT, grid, molecule, simulation, small_input
 
 CHAIN = "H 0 0 0; H 0 0 1.6; H 0 0.5 3.7; H 0 0 5.4"
+STEPS = TIGHT | {"tolerance": 1e-8}
 MOVING = {"t_final": 0.5, "every": 0.5}
 
 
@@ -63,7 +64,7 @@ def as_formula(text):
 
 
 def test_the_bra_of_doubles_is_that_of_determinant_space():
-    start = {"initial": {"hole": "exp(-(x - 1)**2)"}, **MOVING}
+    start = {"initial": {"hole": "exp(-(x - 1)**2)"}, "propagator": STEPS, **MOVING}
     first, second = (
         simulation(ansatz, (3, 2), (5, 4), **start).run()
         for ansatz in ("oatdccd", {"name": "oatdcc", "rank": 2})
@@ -79,10 +80,17 @@ def test_a_pair_leaves_one_electron_in_a_pure_state(name):
     assert_allclose(result.energy[1], result.energy[0], atol=1e-9)
 
 
+def test_an_emptied_orbital_that_parity_keeps_empty_is_not_singular():
+    moving = {"propagator": {"name": "rk4", "dt": 0.005}, "t_final": 0.2, "every": 0.2}
+    result = simulation("oatdccd", (2, 2), 3, initial={"hole": 1}, **moving).run()
+    assert result.natural_occupations[1, 1, -1].real > 1e-7
+    assert_allclose(result.energy[1], result.energy[0], atol=1e-7)
+
+
 def test_an_ion_resumes_and_starts_other_runs(tmp_path):
     overrides = {"system.electrons": {"up": 2, "down": 2}, "ansatz.orbitals": 4}
     run = bivar.load(small_input(tmp_path), overrides | {"initial.hole": "HOMO - 1"})
-    run = run.replace(propagator=TIGHT | {"tolerance": 1e-8}, t_final=0.4)
+    run = run.replace(propagator=STEPS, t_final=0.4)
     whole = run.run()
     half = run.replace(t_final=0.2).run(tmp_path / "ion.h5")
     restarted = run.replace(initial={"state": half}, fields=[], ansatz="mctdhf", t_final=0).run()

@@ -7,7 +7,8 @@ from pyscf import ci, gto, scf
 
 import bivar
 from bivar._model.hamiltonian import Hamiltonian
-from systems import TIGHT, grid, molecule, simulation, small_input
+from bivar._run.checked import CheckedRun
+from systems import grid, molecule, simulation, small_input
 
 CHAIN = "H 0 0 0; H 0 0 2.2; H 0 0.8 4.4; H 0.5 0 6.8"
 DRIVEN = {
@@ -118,7 +119,7 @@ def test_a_distant_electron_changes_nothing(name):
 @pytest.mark.parametrize("name", ["rasscf", "tdeccsd"])
 def test_resume(name, tmp_path):
     changes = {"system.electrons": {"up": 2, "down": 2}, "ansatz.orbitals": 4}
-    run = bivar.load(small_input(tmp_path), changes).replace(ansatz=name, propagator=TIGHT)
+    run = bivar.load(small_input(tmp_path), changes).replace(ansatz=name)
     run.replace(t_final=0.1).run(tmp_path / "half.h5")
     resumed = bivar.resume(tmp_path / "half.h5", t_final=0.2)
     assert_allclose(resumed.density, run.replace(t_final=0.2).run().density, atol=1e-12)
@@ -126,7 +127,7 @@ def test_resume(name, tmp_path):
 
 def test_memory_follows_the_determinants_kept():
     def checked(ansatz):
-        return bivar._run.checked.CheckedRun(simulation(ansatz, (10, 10), 20, grid(points=64)))
+        return CheckedRun(simulation(ansatz, (10, 10), 20, grid(points=64)))
 
     small = checked("rasscf")
     assert small.memory < 1e9

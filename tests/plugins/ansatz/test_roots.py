@@ -8,7 +8,6 @@ from pyscf import fci, gto, scf
 
 import bivar
 from bivar._model.hamiltonian import Hamiltonian
-from bivar._run.multiplet import multiplet_warning
 from bivar.plugin import Layout, Orbitals
 from bivar_plugins.ansatz.determinants import brueckner, sectors
 from bivar_plugins.ansatz.determinants.space import Space
@@ -86,12 +85,11 @@ def test_separate_spins_that_fill_the_basis_keep_the_lowest_multiplet():
 )
 def test_a_higher_multiplet_is_noticed(atoms, electrons, ansatz, words):
     basis = molecule(atoms, "sto-3g")
-    run = simulation(ansatz, electrons, None, basis, observables=["spin_squared"])
-    result = run.run()
-    text = multiplet_warning(run.ansatz, bivar.basis("spin-product", spatial=basis), result.state)
+    result = simulation(ansatz, electrons, None, basis, observables=["spin_squared"]).run()
     if words is None:
-        assert text is None
+        assert not result.warnings
     else:
+        [text] = result.warnings
         assert words in text and f"is {result.spin_squared[0].real:.2f}," in text
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,20 @@ _MOST_TERMS = 600_000
 _NOTHING = np.zeros(0, complex)
 
 
+class _Hops(NamedTuple):
+    """c†_p c_q |source⟩ = sign |target⟩, for the strings of one spin and the pair (p, q)."""
+
+    target: Array
+    source: Array
+    pair: Array
+    sign: Array
+
+
 def act(space: Space, h: Array | None, u: Array | None, bra: Array | None, ket: Array) -> Action:
     """H `ket` if h and u are given, and ⟨bra|·|ket⟩ density matrices if `bra` is.
 
-    u is symmetric over pairs; neither it nor h need be Hermitian. `bra` is not conjugated.
+    `bra` and `ket` are indexed [up string, down string], and `bra` is not conjugated. h is a vector
+    over pairs and u a symmetric matrix over pairs; neither need be Hermitian.
     """
     terms = _listed_terms(space)
     if terms is None:
@@ -75,9 +86,9 @@ def _listed_terms(space: Space) -> tuple[Array, Array] | None:
                 links.string[:, :, None], links.string[:, None], pairs, signs
             )
             parts.append([array.ravel() for array in arrays])
-        up, down = [array[:, None] for array in parts[0]], parts[1]
-        position = 2 * count + up[2] * count + down[2]
-        groups.append((number[up[0], down[0]], number[up[1], down[1]], position, up[3] * down[3]))
+        up, down = _Hops(*(array[:, None] for array in parts[0])), _Hops(*parts[1])
+        rows, columns = number[up.target, down.target], number[up.source, down.source]
+        groups.append((rows, columns, (2 + up.pair) * count + down.pair, up.sign * down.sign))
     table = np.hstack([np.reshape(np.broadcast_arrays(*group), (4, -1)) for group in groups])
     return np.ascontiguousarray(table[:3].T, np.uint32), table[3].astype(float)
 
@@ -95,8 +106,8 @@ def _listed_action(
     for n in range(len(u)):
         operator[2 * count + n] = u[n]
     for n in range(len(signs)):
-        row, position = terms[n, 0], terms[n, 2]
-        source = ket[terms[n, 1]]
+        row, column, position = terms[n, 0], terms[n, 1], terms[n, 2]
+        source = ket[column]
         value = complex(signs[n] * source.real, signs[n] * source.imag)
         image[row] += operator[position] * value
         if len(bra):

@@ -190,5 +190,6 @@ def direct_memory(space: Space) -> float:
             tables += (
                 min(math.comb(size, n - added), 10**200) * math.comb(size - n + added, added) ** 2
             )
-    work = 3 * max(_WORK_ELEMENTS, 64 * min(space.shape[0], 10**200) * space.counts[1][0])
+    (up_strings, _), (_, (down_orbitals, _)) = space.shape, space.counts
+    work = 3 * max(_WORK_ELEMENTS, 64 * min(up_strings, 10**200) * down_orbitals)
     return 16.0 * (4 * count + 6 * tables + min(work, 40 * count) + 6 * space.layout.pair_count**2)

@@ -13,6 +13,8 @@ from bivar.plugin import Array, compiled
 from bivar_plugins.ansatz.determinants.space import Space
 from bivar_plugins.ansatz.determinants.strings import strings
 
+_OPERATOR, _FACTOR, _PRODUCT, _SIGN = range(4)
+
 
 @functools.lru_cache(maxsize=16)
 def _string_products(size: int, count: int) -> tuple[Array, Array]:
@@ -34,25 +36,26 @@ def _string_products(size: int, count: int) -> tuple[Array, Array]:
         holes = [i for i in range(count) if i not in string]
         particles = [a for a in string if a >= count]
         for rank in range(len(holes) + 1):
-            for first in product(combinations(holes, rank), combinations(particles, rank)):
-                second = (
-                    tuple(i for i in holes if i not in first[0]),
-                    tuple(a for a in particles if a not in first[1]),
-                )
-                (i, sign_i), (j, sign_j) = excited(*first), excited(*second)
-                k, sign = excited(first[0] + second[0], first[1] + second[1])
+            for emptied, filled in product(
+                combinations(holes, rank), combinations(particles, rank)
+            ):
+                other_holes = tuple(i for i in holes if i not in emptied)
+                other_particles = tuple(a for a in particles if a not in filled)
+                i, sign_i = excited(emptied, filled)
+                j, sign_j = excited(other_holes, other_particles)
+                k, sign = excited(emptied + other_holes, filled + other_particles)
                 rows.append((i, j, k, sign_i * sign_j * sign))
     table = np.array(sorted(rows))
-    return table, np.searchsorted(table[:, 0], np.arange(len(number) + 1))
+    return table, np.searchsorted(table[:, _OPERATOR], np.arange(len(number) + 1))
 
 
 def times(space: Space, operator: Array, ket: Array) -> Array:
-    """X |ket⟩."""
+    """X |ket⟩, for X given as X|φ⟩. All arrays are indexed [up string, down string]."""
     return _multiply(*_tables(space), operator, ket, False)
 
 
 def bra_times(space: Space, bra: Array, operator: Array) -> Array:
-    """⟨bra| X."""
+    """⟨bra| X, indexed as in `times`. Nothing is conjugated."""
     return _multiply(*_tables(space), operator, bra, True)
 
 
@@ -105,14 +108,14 @@ def _multiply(
     transpose: bool,
 ) -> Array:
     result = np.zeros(vector.shape, np.complex128)
-    source, target = (2, 1) if transpose else (1, 2)
+    source, target = (_PRODUCT, _FACTOR) if transpose else (_FACTOR, _PRODUCT)
     for i in range(operator.shape[0]):
         for j in range(operator.shape[1]):
             if operator[i, j] == 0:
                 continue
             for m in range(up_starts[i], up_starts[i + 1]):
-                weight = up[m, 3] * operator[i, j]
+                weight = up[m, _SIGN] * operator[i, j]
                 row, out = vector[up[m, source]], result[up[m, target]]
                 for n in range(down_starts[j], down_starts[j + 1]):
-                    out[down[n, target]] += down[n, 3] * weight * row[down[n, source]]
+                    out[down[n, target]] += down[n, _SIGN] * weight * row[down[n, source]]
     return result

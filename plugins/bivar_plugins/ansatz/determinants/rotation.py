@@ -10,6 +10,7 @@ from bivar_plugins.ansatz.determinants.space import Space, active_space
 
 
 def space_of(expansion: Expansion) -> Space:
+    """The determinants that index an expansion's coefficients."""
     return active_space(expansion.orbitals.layout, expansion.inactive)
 
 
@@ -26,7 +27,8 @@ def _rank_one_factors(matrix: Array) -> Iterator[tuple[Array, Array]]:
 def transformed(space: Space, matrices: Sequence[Array], coefficients: Array) -> Array:
     """The coefficients after c†_q → Σ_p c†_p M_pq, for one matrix M per set.
 
-    A factor 1 + v wᵀ acts on determinants as 1 + c†(v) c(w), exactly, so no minors are needed.
+    They are indexed [up string, down string]. A factor 1 + v wᵀ acts on determinants as
+    1 + c†(v) c(w), exactly, so no minors are needed.
     """
     for spin, index in enumerate(space.layout.spin_sets):
         links = space.links(spin, 1)
@@ -113,4 +115,5 @@ def overlap(bra: Expansion, ket: Expansion) -> complex:
 
 
 def unrestricted(expansion: Expansion) -> Expansion:
+    """The same state with a set of orbitals for each spin."""
     return attrs.evolve(expansion, orbitals=expansion.orbitals.unrestricted())

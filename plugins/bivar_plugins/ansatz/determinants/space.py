@@ -44,6 +44,7 @@ class Space:
         return range(len(self.layout.electrons))
 
     def links(self, spin: int, added: int) -> Links:
+        """The ways to reach one spin's strings by adding `added` electrons."""
         return links(*self.counts[spin], added)
 
     def pair(self, spin: int, p: Array, q: Array) -> Array:
@@ -52,6 +53,7 @@ class Space:
         return layout.pairs[layout.spin_sets[spin]].start + p * self.counts[spin][0] + q
 
     def reference(self) -> Array:
+        """The coefficients of the determinant that fills the first orbitals."""
         coefficients = np.zeros(self.shape, complex)
         coefficients[0, 0] = 1
         return coefficients

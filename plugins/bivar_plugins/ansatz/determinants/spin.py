@@ -8,6 +8,8 @@ from bivar.plugin import Array, compiled
 from bivar_plugins.ansatz.determinants.space import Space
 from bivar_plugins.ansatz.determinants.strings import Links, links
 
+_ORBITAL, _STRING, _SIGN = range(3)
+
 
 def allowed_spins(space: Space) -> list[float]:
     """The values that S can take, lowest first."""
@@ -26,7 +28,7 @@ def multiplet_count(space: Space, spin: float) -> int:
 
 
 def spin_squared(space: Space, coefficients: Array) -> Array:
-    """S² C, with S² = S₋S₊ + S_z (S_z + 1)."""
+    """S² C at [up string, down string], with S² = S₋S₊ + S_z (S_z + 1)."""
     (size, up), (_, down) = space.counts
     projection = (up - down) / 2
     result = projection * (projection + 1) * coefficients
@@ -61,9 +63,9 @@ def _flip(up: Array, down: Array, low: Array, high: Array, raising: bool) -> Non
         for e in range(up.shape[1]):
             for m in range(len(down)):
                 for f in range(down.shape[1]):
-                    if down[m, f, 0] == up[k, e, 0]:
-                        sign = up[k, e, 2] * down[m, f, 2]
+                    if down[m, f, _ORBITAL] == up[k, e, _ORBITAL]:
+                        sign = up[k, e, _SIGN] * down[m, f, _SIGN]
                         if raising:
-                            high[up[k, e, 1], m] += sign * low[k, down[m, f, 1]]
+                            high[up[k, e, _STRING], m] += sign * low[k, down[m, f, _STRING]]
                         else:
-                            low[k, down[m, f, 1]] += sign * high[up[k, e, 1], m]
+                            low[k, down[m, f, _STRING]] += sign * high[up[k, e, _STRING], m]

@@ -22,6 +22,7 @@ Ranks = tuple[int, int]
 
 
 def string_count(orbitals: int, electrons: int, rank: int) -> int:
+    """How many strings have this rank."""
     return math.comb(electrons, rank) * math.comb(orbitals - electrons, rank)
 
 
@@ -51,10 +52,12 @@ class Truncated:
 
     @cached_property
     def kept(self) -> frozenset[int]:
+        """The ranks that are kept and can occur, with 0 for the reference."""
         return frozenset({0, *(rank for rank in self.excitations if rank <= sum(self.highest))})
 
     @property
     def complete(self) -> bool:
+        """Whether no determinant is left out."""
         return len(self.kept) == sum(self.highest) + 1
 
     @property
@@ -160,6 +163,7 @@ class Truncated:
         return np.concatenate(positions), np.concatenate(signs)
 
     def embedded(self, coefficients: Array, larger: "Truncated") -> Array:
+        """The coefficients at their `positions_in` a larger space."""
         positions, signs = self.positions_in(larger)
         result = np.zeros(larger.size, complex)
         result[positions] = signs * coefficients
