@@ -117,7 +117,7 @@ def ground_state_ansatz(initial: Initial, propagated: Ansatz) -> Ansatz:
             source, registry.shared_options(source, options.options_of(propagated)), "ansatz"
         )
     assert isinstance(source, Ansatz)
-    wanted = {"total_spin": initial.total_spin, "root": initial.root}
+    wanted: dict[str, Any] = {"total_spin": initial.total_spin, "root": initial.root}
     for key, value in wanted.items():
         if value is not None and key in options.option_fields(type(source)):
             source = attrs.evolve(source, **{key: value})

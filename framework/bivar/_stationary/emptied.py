@@ -43,7 +43,7 @@ def with_tuned_empty_orbital(
         bra = bras[-1] + 1j * _TIME * _outside(inverse[:, -1] @ forces[1], bras, kets)
         if iteration == 0:
             other = _outside(allowed * forces[0].sum(axis=0), kets, bras)
-            other *= 0.5 / max(np.linalg.norm(other), 1e-8)
+            other *= 0.5 / max(float(np.linalg.norm(other)), 1e-8)
             ket, bra = kets[-1] + other, bras[-1] + _outside(other.conj(), bras, kets)
         ket /= np.linalg.norm(ket)
         stack[:, rows.stop - 1] = ket, bra / (bra @ ket)

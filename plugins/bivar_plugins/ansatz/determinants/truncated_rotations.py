@@ -32,7 +32,7 @@ def _smooth_solve(matrix: Array, source: Array, epsilon: float) -> Array:
 def hole_particle_pairs(layout: Layout) -> Array:
     """The numbers of the pairs (i, a)."""
     p, q = layout.pair_rows
-    occupied = layout.occupations.any(axis=0)
+    occupied = layout.occupations.sum(axis=0) > 0
     return np.flatnonzero(occupied[p] & ~occupied[q])
 
 
