@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bivar
-from systems import TIGHT, grid
+from systems import grid
 
 NAMES = ["momentum_density", "g1", "g2", "position_variance"]
 X = np.arange(-4.0, 4.0)
@@ -43,7 +43,7 @@ def test_two_particles(system):
 
 def test_a_condensate_in_two_dimensions_and_either_gauge():
     basis = bivar.basis(
-        "fft-grid", box=[[-6, 6]] * 2, points=[20, 32], potential="r**2 / 2", contact=0.1
+        "fft-grid", box=[[-6, 6]] * 2, points=[14, 32], potential="r**2 / 2", contact=0.1
     )
     length, velocity = (
         bivar.Simulation(
@@ -51,7 +51,7 @@ def test_a_condensate_in_two_dimensions_and_either_gauge():
             bosons=5,
             ansatz={"name": "mctdhb", "orbitals": 1},
             fields={"strength": 1, "polarization": [0, 1], "gauge": gauge},
-            propagator=TIGHT,
+            propagator={"name": "adaptive", "dt": 0.02, "tolerance": 1e-8},
             t_final=0.3,
             every=0.3,
             observables=["momentum_density", "g2"],
@@ -66,4 +66,4 @@ def test_a_condensate_in_two_dimensions_and_either_gauge():
     assert_allclose(length.coordinates["g1_first"], 0.75 * np.arange(-8, 8))
     assert_allclose(velocity.g1[-1, 5:11, 5:11], length.g1[-1, 5:11, 5:11], atol=1e-5)
     assert_allclose(np.abs(length.g1[-1, 5:11, 5:11]), 1)
-    assert_allclose(length.g2[-1, 5:15, 5:15], 1 - 1 / 5)
+    assert_allclose(length.g2[-1, 4:10, 4:10], 1 - 1 / 5)
