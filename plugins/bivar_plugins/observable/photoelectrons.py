@@ -158,12 +158,12 @@ class _Detector(Meter):
         flux = self._flux
         spectrum = flux.distribution(carried).real @ flux.surface.weights * flux.momenta
         crossed = self.measure(carried, now).real - float(carried["outside_at_first"])
-        early = list(self._too_early(carried, now, crossed))
+        early = list(self._too_early(carried, now, spectrum, crossed))
         return early + (
             list(self._spoilt(spectrum, crossed)) if crossed > 100 * _NEGLIGIBLE else []
         )
 
-    def _too_early(self, carried: Carried, now: Snapshot, crossed: float) -> Iterator[str]:
+    def _too_early(self, carried: Carried, now: Snapshot, spectrum: Array, crossed: float) -> Iterator[str]:
         radius, remedy = self._flux.radius, "Resume it with a later t_final."
         opening = "the run ended before the slow photoelectrons arrived"
         still_driven = np.linalg.norm([now.field, carried["potential"]]) > 1e-5
@@ -173,7 +173,9 @@ class _Detector(Meter):
             return
         slowest = (radius / (now.time - quiet)) ** 2 / 2
         coming = self._arriving(now) - float(carried["near_at_first"])
-        if slowest > self._energy / 10 or coming > max(_TOLERATED * crossed, _NEGLIGIBLE):
+        late = spectrum[self._flux.energies < 2 * slowest].sum() > _TOLERATED / 2 * spectrum.sum()
+        many = coming > max(_TOLERATED * crossed, _NEGLIGIBLE) or (late and crossed > _NEGLIGIBLE)
+        if many or slowest > self._energy / 10:
             yield (
                 f"{opening}, so the spectrum is incomplete below {slowest:.2g} hartree. "
                 f"{max(crossed, 0):.2g} electrons have crossed the surface, and "

@@ -175,7 +175,7 @@ def test_a_nearly_singular_p_space_is_warned_of():
     u[0, 0, 0, 0] = u[1, 1, 1, 1] = 1
     basis = bivar.basis("matrices", h=[[0, -0.01], [-0.01, 0]], u=u)
     run = simulation(
-        "oatdccd", (1, 1), None, basis, initial={"ansatz": "tdhf"}, t_final=1.56, every=0.02
+        "oatdccd", (1, 1), None, basis, initial={"ansatz": "tdhf"}, t_final=1.5708, every=1.5708
     )
     assert "P-space" in " ".join(run.run().warnings)
 
