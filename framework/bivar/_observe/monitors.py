@@ -52,10 +52,14 @@ class Watch:
         for text in self._revised.values():
             logging.getLogger("bivar").warning("%s", text)
 
-    def withdraw(self, prefix: str) -> None:
-        """Forget the warnings whose kind starts with `prefix`."""
-        warnings = self.memory["warnings"].items()
-        self.memory["warnings"] = {k: text for k, text in warnings if not k.startswith(prefix)}
+    def warn_provisionally(self, kind: str, time: float, message: str) -> None:
+        """Warn of something that a longer run may mend."""
+        self.warn(kind, time, message)
+        self.memory["provisional"] = [*self.memory.get("provisional", []), kind]
+
+    def withdraw_provisional(self) -> None:
+        kinds, warnings = self.memory.pop("provisional", []), self.memory["warnings"]
+        self.memory["warnings"] = {kind: warnings[kind] for kind in warnings if kind not in kinds}
 
     def check(self, now: Snapshot, row: Row) -> None:
         """Warn, or raise a CalculationError if the sample is beyond use."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -76,9 +76,9 @@ class Meter(ABC):
         """Messages by kind, asked for at each sample. Each kind is given once."""
         return {}
 
-    def shortcomings(self, carried: Carried, now: Snapshot) -> Sequence[str]:
-        """Warnings about `results`, asked for at the end. Resuming the run withdraws them."""
-        return ()
+    def shortcomings(self, carried: Carried, now: Snapshot) -> Mapping[str, str]:
+        """Messages by kind about `results`, asked for at the end. A resume withdraws them."""
+        return {}
 
 
 @attrs.frozen(kw_only=True)

@@ -105,11 +105,13 @@ class Recorder:
         """Kinds and messages."""
         for name, meter in self._meters.items():
             for kind, message in meter.warnings(loads[name].arrays, now).items():
-                yield f"{name} {kind}", message
+                yield f"{name}-{kind}", message
 
-    def shortcomings(self, loads: Loads, now: Snapshot) -> Iterator[str]:
+    def shortcomings(self, loads: Loads, now: Snapshot) -> Iterator[tuple[str, str]]:
+        """Kinds and messages that hold only if the run ends here."""
         for name, meter in self._meters.items():
-            yield from meter.shortcomings(loads[name].arrays, now)
+            for kind, message in meter.shortcomings(loads[name].arrays, now).items():
+                yield f"{name}-{kind}", message
 
     def results(self, loads: Loads) -> dict[str, FinalArray]:
         return {

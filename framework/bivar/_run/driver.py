@@ -28,9 +28,6 @@ from bivar._run.stability import has_empty_orbitals, step_advice
 Callback = Callable[[Snapshot], Any]
 """Called at each sample. Returning True ends the run there."""
 
-_AT_THE_END = "at the end "
-"""Starts the kinds of the warnings that a resumed run withdraws."""
-
 
 @attrs.frozen(eq=False)
 class Propagation:
@@ -82,7 +79,7 @@ class Driver:
         self.loads = self.trusted_loads = propagation.recorder.unpacked(start.carried, start.time)
         self.samples = start.samples
         self.watch = Watch(start.watch)
-        self.watch.withdraw(_AT_THE_END)
+        self.watch.withdraw_provisional()
         self.signal = Signal(
             propagation.ansatz,
             propagation.hamiltonian,
@@ -143,9 +140,8 @@ class Driver:
 
     def _conclude(self) -> None:
         self.watch.repeat_revised()
-        messages = self.propagation.recorder.shortcomings(self.loads, self._present())
-        for number, message in enumerate(messages):
-            self.watch.warn(f"{_AT_THE_END}{number}", self.step.time, message)
+        for kind, message in self.propagation.recorder.shortcomings(self.loads, self._present()):
+            self.watch.warn_provisionally(kind, self.step.time, message)
 
     def _steps_to(self, target: float) -> Iterator[None]:
         """Step to the target, pausing before each step. No step crosses a field's start or end."""

@@ -1,7 +1,7 @@
-"""Photoelectron spectra: the options, the results, and the signs that they are incomplete."""
+"""Photoelectron spectra: the options, and what is recorded."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 import attrs
 import numpy as np
@@ -20,6 +20,7 @@ from bivar.plugin import (
     Variational,
     options,
 )
+from bivar_plugins.observable import surface_doubts as doubts
 from bivar_plugins.observable.ionisation import inside
 from bivar_plugins.observable.simple import meaningless
 from bivar_plugins.observable.surface_flux import SurfaceFlux
@@ -27,8 +28,6 @@ from bivar_plugins.observable.surface_flux import SurfaceFlux
 _LONGEST_FIELD = 1e5
 """A field that lasts longer counts as endless."""
 _USUAL_DURATION, _FEWEST_POINTS, _MOST_POINTS = 200.0, 300, 4000
-_TOLERATED, _NEGLIGIBLE = 0.05, 1e-12
-"""A share of the photoelectrons, and a number of them."""
 
 
 @attrs.frozen(kw_only=True)
@@ -140,59 +139,16 @@ class _Detector(Meter):
         }
 
     def warnings(self, carried: Carried, now: Snapshot) -> Mapping[str, str]:
-        found = {}
-        if self._flux.surface.absorption > 1e-7:
-            found["absorber"] = (
-                f"the photoelectrons' surface at {self._flux.radius:g} is inside the absorber, "
-                "which takes electrons before they are counted. Lower run.photoelectrons.radius, "
-                "or move basis.absorber outwards."
-            )
-        if (outside := carried["outside_at_first"]) > 1e-4:
-            found["outside"] = (
-                f"{outside:.2g} electrons start beyond the photoelectrons' surface, which spoils "
-                "the spectrum. Raise run.photoelectrons.radius."
-            )
-        return found
+        return doubts.about_the_surface(self._flux, float(carried["outside_at_first"]))
 
-    def shortcomings(self, carried: Carried, now: Snapshot) -> list[str]:
+    def shortcomings(self, carried: Carried, now: Snapshot) -> Mapping[str, str]:
         flux = self._flux
-        spectrum = flux.distribution(carried).real @ flux.surface.weights * flux.momenta
-        crossed = self.measure(carried, now).real - float(carried["outside_at_first"])
-        early = list(self._too_early(carried, now, spectrum, crossed))
-        return early + (
-            list(self._spoilt(spectrum, crossed)) if crossed > 100 * _NEGLIGIBLE else []
+        tally = doubts.Tally(
+            spectrum=flux.distribution(carried).real @ flux.surface.weights * flux.momenta,
+            crossed=self.measure(carried, now).real - float(carried["outside_at_first"]),
+            coming=self._arriving(now) - float(carried["near_at_first"]),
         )
-
-    def _too_early(self, carried: Carried, now: Snapshot, spectrum: Array, crossed: float) -> Iterator[str]:
-        radius, remedy = self._flux.radius, "Resume it with a later t_final."
-        opening = "the run ended before the slow photoelectrons arrived"
-        still_driven = np.linalg.norm([now.field, carried["potential"]]) > 1e-5
-        quiet = 0.0 if self._quiet == math.inf else self._quiet
-        if now.time <= quiet or (self._quiet == math.inf and still_driven):
-            yield f"{opening}: the field is not over. {remedy}"
-            return
-        slowest = (radius / (now.time - quiet)) ** 2 / 2
-        coming = self._arriving(now) - float(carried["near_at_first"])
-        late = spectrum[self._flux.energies < 2 * slowest].sum() > _TOLERATED / 2 * spectrum.sum()
-        many = coming > max(_TOLERATED * crossed, _NEGLIGIBLE) or (late and crossed > _NEGLIGIBLE)
-        if many or slowest > self._energy / 10:
-            yield (
-                f"{opening}, so the spectrum is incomplete below {slowest:.2g} hartree. "
-                f"{max(crossed, 0):.2g} electrons have crossed the surface, and "
-                f"{max(coming, 0):.2g} are over halfway there, unless they are bound. {remedy}"
-            )
-
-    def _spoilt(self, spectrum: Array, crossed: float) -> Iterator[str]:
-        """`spectrum` is dP/dk."""
-        total = np.diff(self._flux.momenta)[0] * (spectrum.sum() - spectrum[-1] / 2)
-        if abs(total - crossed) > _TOLERATED * crossed:
-            yield (
-                f"the photoelectron spectrum holds {total:.3g} electrons, but {crossed:.3g} have "
-                "crossed its surface. Raise run.photoelectrons.energy if some are faster, or its "
-                "radius if they are bound or still feel a potential there."
-            )
-        if np.abs(np.diff(spectrum, 2)).max() / 8 > 0.02 * np.abs(spectrum).max():
-            yield (
-                f"the photoelectron spectrum has peaks too narrow for its {len(spectrum)} "
-                "energies. Raise run.photoelectrons.points."
-            )
+        flight = now.time - self._quiet
+        if self._quiet == math.inf:  # An endless field may have died down.
+            flight = now.time * (np.linalg.norm([now.field, carried["potential"]]) < 1e-5)
+        return doubts.about_the_end(flux, tally, flight) | doubts.about_the_spectrum(flux, tally)

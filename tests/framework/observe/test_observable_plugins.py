@@ -9,7 +9,7 @@ from bivar._model import registry
 from bivar.plugin import Meter, Observable, options
 from systems import SMALL_INPUT, simulation, small_input
 
-WORK = '''
+WORK = """
 import attrs
 from bivar.plugin import Meter, Observable, options
 
@@ -31,7 +31,7 @@ class Integral(Meter):
         return {"work_twice": ([carried["sum"]] * 2, {"copy": [1, 2]})}
 
     def shortcomings(self, carried, now):
-        return ["the field is on."] if now.field.any() else []
+        return {"early": "the field is on."} if now.field.any() else {}
 
 @attrs.frozen(kw_only=True)
 class Work(Observable):
@@ -42,7 +42,7 @@ class Work(Observable):
 
     def meter(self, conditions):
         return Integral(self.scale, self.interval)
-'''
+"""
 
 
 @pytest.fixture

@@ -25,7 +25,9 @@ def counted(ansatz, state, outside):
     sides, counts = [expansion.ket, expansion.bra], 0
     for spin, electrons in enumerate(layout.electrons):
         rows = layout.span(spin)
-        strings = [[*rows[:inactive], *s] for s in combinations(rows[inactive:], electrons - inactive)]
+        strings = [
+            [*rows[:inactive], *s] for s in combinations(rows[inactive:], electrons - inactive)
+        ]
         places = np.array(list(combinations(range(len(outside)), electrons)))
         for side, orbitals in enumerate([expansion.orbitals.ket, expansion.orbitals.bra]):
             minors = [np.linalg.det(orbitals[s][:, places].swapaxes(0, 1)) for s in strings]

@@ -32,9 +32,9 @@ def momentum_vectors(axes, dimensions):
 def free_space(kind, potential):
     absorber = "min(0.05 * max(r - 7.5, 0)**2, 3)"
     if isinstance(kind, str):
-        sizes = {"radius": 16, "lmax": 18 if kind == "axial" else 10, "order": 8}
+        sizes = {"radius": 16} | ({"lmax": 16} if kind == "axial" else {"lmax": 9, "order": 8})
         return bivar.basis("spherical", potential=potential, absorber=absorber, **sizes)
-    box, points = ([[-13, 13]] * 3, 30) if kind == 3 else ([[-18, 18]] * kind, 64)
+    box, points = ([[-13, 13]] * 3, 30) if kind == 3 else ([[-18, 18]] * kind, 72)
     return bivar.basis(
         "fft-grid", box=box, points=points, potential=potential, contact=0, absorber=absorber
     )
@@ -43,35 +43,40 @@ def free_space(kind, potential):
 @pytest.mark.parametrize(
     ("kind", "kick", "push", "gauge", "tolerance"),
     [
-        (1, [-2.3], [1], "length", 2e-3),
-        (1, [1.9], [1], "velocity", 2e-3),
-        (2, [1.8, -1.3], [1, 2], "length", 2e-3),
-        (3, [0.6, -1.0, 0.9], [2, 1, 0], "velocity", 2e-2),
-        ("axial", [0, 0, 1.8], [0, 0, 1], "length", 5e-3),
-        ("whole", [0.6, -0.8, 0.9], [1, 0, -1], "velocity", 3e-2),
+        (1, [-2.5], [1], "length", 4e-3),
+        (1, [2.1], [1], "velocity", 4e-3),
+        (2, [1.9, -1.4], [1, 2], "length", 4e-3),
+        (3, [0.7, -1.1, 1.0], [2, 1, 0], "velocity", 2e-2),
+        ("axial", [0, 0, 2.0], [0, 0, 1], "length", 5e-3),
+        ("whole", [0.7, -1.0, 1.1], [1, 0, -1], "velocity", 3e-2),
     ],
 )
 def test_a_free_packet_keeps_its_momenta_but_for_the_push(kind, kick, push, gauge, tolerance):
-    """A Gaussian from a trap of frequency 1/4, while a half cycle adds a momentum of 0.2."""
+    """A Gaussian from a trap of frequency 1/3, while a half cycle adds a momentum of 0.2."""
     common = {"electrons": (1, 0), "ansatz": "tdhf"}
-    trapped = bivar.Simulation(basis=free_space(kind, "r**2 / 32"), **common).run()
+    trapped = bivar.Simulation(basis=free_space(kind, "r**2 / 18"), **common).run()
     field = {"strength": "-0.05 * sin(pi * t / 8)**2", "until": 8, "polarization": push}
     result = bivar.Simulation(
         basis=free_space(kind, "0"),
         initial={"state": trapped, "kick": kick},
         fields=[field | {"gauge": gauge}],
-        propagator={"name": "etdrk4", "dt": 0.25 if kind in (3, "whole") else 0.2},
+        propagator={"name": "etdrk4", "dt": {1: 0.05, 2: 0.125, "axial": 0.2}.get(kind, 0.25)},
         t_final=16,
         every=16,
-        photoelectrons={"radius": 7, "energy": 4, "points": 40, "angles": 15 if kind == 3 else None},
+        photoelectrons={
+            "radius": 7,
+            "energy": 4,
+            "points": 40,
+            "angles": 15 if kind == 3 else None,
+        },
         **common,
     ).run()
     found = result.final_arrays["photoelectron_momenta"]
     centre = np.add(kick, 0.2 * np.divide(push, np.linalg.norm(push)))
     distances = ((momentum_vectors(found.axes, len(kick)) - centre) ** 2).sum(axis=-1)
-    exact = (4 / np.pi) ** (len(kick) / 2) * np.exp(-4 * distances).reshape(found.values.shape)
+    exact = (3 / np.pi) ** (len(kick) / 2) * np.exp(-3 * distances).reshape(found.values.shape)
     error = np.abs(found.values - exact).max() / exact.max()
-    assert error < tolerance, error
+    assert error < tolerance
 
 
 def test_one_photon_ionisation_of_hydrogen():

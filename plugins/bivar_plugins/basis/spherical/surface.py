@@ -26,7 +26,7 @@ def atom_surface(
     absorber: Array | None,
     radius: float,
     degree: int | None,
-    potential: float = 0.0,
+    potential: float,
 ) -> Sphere:
     """The `Surface` at `radius`. `absorber` is W on the radial points, `potential` V there."""
     lmax, labels = functions.lmax, functions.labels
