@@ -177,7 +177,7 @@ class CheckedRun:
 
     def _probe(self, hamiltonian: Hamiltonian) -> None:
         """Evaluate every formula once, and each field across the run."""
-        require_hermitian(self.description.basis)
+        require_hermitian(self.basis)
         layout = self.layout if self.layout.labels else Layout((1,), (1,))
         ones = np.ones((1, sum(layout.sizes), self.basis.size), complex)
         hamiltonian.integrals(0.0, Orbitals(layout, ones))
