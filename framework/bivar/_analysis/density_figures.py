@@ -53,6 +53,7 @@ def draw_density(axes: Any, result: Result, name: str, label: str, *, log: bool)
     """One axis of points against time; or two, with equal scales, at the last time."""
     first, *others = records(result)[0].axes[name][1:]
     coordinates, title = result.coordinates, DENSITIES[name]
+    log = log or name != "density"  # An atom's core would outshine all else.
     if not others and len(result.time) == 1:
         _profile(axes, result, name, first, log=log)
         verbatim(axes.title, f"{title}: {label}")

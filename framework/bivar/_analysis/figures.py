@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bivar._analysis.coherence_figures import COHERENCES, draw_coherence
 from bivar._analysis.density_figures import DENSITIES, TIME, draw_density, verbatim
 from bivar._base import options
 from bivar._base.arrays import Array
@@ -71,6 +72,8 @@ def _panels(result: Result) -> dict[str, _Curves]:
         add("f(t) = ∫ |Im n|", result.imaginary_density)
     if "depletion" in result:
         add("Depletion", result.depletion)
+    if "position_variance" in result:
+        add("Variance of the position (bohr²)", result.position_variance.sum(1), positive=False)
     if "charge_probabilities" in result:
         charges = list(enumerate(result.charge_probabilities.real.T))[1:]
         lines = {f"{k} lost": values for k, values in charges if k < 3 or values.max() > 1e-8}
@@ -131,7 +134,7 @@ def plot(*results: Result, labels: Sequence[str] | None = None, log: bool = Fals
     pictures = [
         (result, name, label)
         for result, label in zip(results, labels, strict=True)
-        for name in DENSITIES
+        for name in (*DENSITIES, *COHERENCES)
         if name in result
     ]
     panels = [_panels(result) if len(result.time) > 1 else {} for result in results]
@@ -142,7 +145,7 @@ def plot(*results: Result, labels: Sequence[str] | None = None, log: bool = Fals
     figure = Figure(figsize=(width, sum(heights) + 0.3), layout="constrained")
     parts: Any = figure.subfigures(2, height_ratios=heights) if pictures else [figure]
     for axes, picture in zip(_grid(parts[0], len(pictures)), pictures, strict=True):
-        draw_density(axes, *picture, log=log)
+        (draw_density if picture[1] in DENSITIES else draw_coherence)(axes, *picture, log=log)
     *curve_axes, last = _grid(parts[-1], counts[1])
     for axes, title in zip(curve_axes, titles, strict=True):
         curves = {number: own[title] for number, own in enumerate(panels) if title in own}

@@ -43,8 +43,11 @@ class Centred(Protocol):
 
     def conserves_labels(self, directions: Directions) -> bool: ...
 
-    def for_run(self, directions: Directions, labels: tuple[int, ...]) -> Basis:
-        """The basis to propagate in. Given labels, it holds only those, row by row."""
+    def for_run(self, directions: Directions, layout: Layout) -> Basis:
+        """The basis to propagate in. Each row holds only the label that the layout gives it.
+
+        Its `stiff` part may include a fixed mean field of the layout's electrons.
+        """
 
 
 def centred(basis: Basis) -> Centred:

@@ -81,7 +81,7 @@ def require_suitable(ansatz: Ansatz, basis: Basis, layout: Layout) -> None:
 
 
 def run_basis(description: Description, layout: Layout) -> Basis:
-    basis = centred(description.basis).for_run(_directions(description), layout.labels)
+    basis = centred(description.basis).for_run(_directions(description), layout)
     return with_spin_species(basis, len(layout.electrons))
 
 
@@ -95,7 +95,7 @@ def from_saved(saved: Result, basis: Basis) -> Placed:
         )
     labels = old.layout.labels
     placed = Placed(whole.as_saved({**table, **saved.facts}), saved.state)
-    placed = placed.carried(whole.for_run(None, labels), labels)
+    placed = placed.carried(whole.for_run(None, old.layout), labels)
     new = placed.state.orbitals
     if (lost := np.abs(new.overlaps(new) - old.overlaps(old)).max()) > 1e-6:
         raise InputError(

@@ -168,6 +168,11 @@ class Atom(Basis):
 
     @cached_property
     def stiff(self) -> Central:
+        return self.absorbing_h
+
+    @cached_property
+    def absorbing_h(self) -> Central:
+        """h − iW."""
         loss = self.absorbing_potential
         return self._h if loss is None else Central(self.functions, self._potential - 1j * loss)
 

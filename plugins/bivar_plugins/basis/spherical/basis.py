@@ -12,7 +12,7 @@ import numpy as np
 from bivar.plugin import Array, Basis, InputError, Layout, Orbitals, hookimpl
 from bivar_plugins.basis.spherical import shells, start
 from bivar_plugins.basis.spherical.atom import Atom
-from bivar_plugins.basis.spherical.central import Screened
+from bivar_plugins.basis.spherical.central import Central, Screened
 from bivar_plugins.basis.spherical.functions import Functions
 from bivar_plugins.basis.spherical.radial import graded_ends
 
@@ -135,8 +135,8 @@ class Spherical(Atom):
     def conserves_labels(self, directions: Directions) -> bool:
         return directions is not None and not any(any(vector[:2]) for vector in directions)
 
-    def for_run(self, directions: Directions, labels: tuple[int, ...]) -> Basis:
-        return self._as(Oriented, directions=directions, labels=labels)
+    def for_run(self, directions: Directions, layout: Layout) -> Basis:
+        return self._as(Oriented, directions=directions, run_layout=layout)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -155,14 +155,31 @@ class Part(Spherical):
 
 @attrs.frozen(kw_only=True, eq=False)
 class Oriented(Spherical):
-    """The basis of one run: it knows its fields, and the m of each orbital if they keep it."""
+    """The basis of one run: it knows its fields, its electrons, and perhaps each orbital's m."""
 
     directions: Directions
-    labels: tuple[int, ...]
+    run_layout: Layout
 
     @cached_property
     def functions(self) -> Functions:
-        return attrs.evolve(self._as(Spherical).functions, labels=self.labels)
+        return attrs.evolve(self._as(Spherical).functions, labels=self.run_layout.labels)
+
+    @cached_property
+    def stiff(self) -> Central:
+        """With the electrons' screening, little of the mean field is left to be stepped explicitly.
+
+        For neon that makes the error of an exponential propagator a thousand times smaller.
+        """
+        near = self._part(_FIRST_RADIUS, 0).functions.grid
+        filled = Counter(
+            shell
+            for count in self.run_layout.electrons
+            for shell, _ in shells.orbitals_of(shells.occupied_shells(count), [])[:count]
+        )
+        screening, _ = start.screened_shells(near, self.potential_at(near.points), filled)
+        points, bare = self.functions.grid.points, self.absorbing_h
+        charge = np.interp(points, near.points, near.points * screening)
+        return attrs.evolve(bare, potential=bare.potential + charge / points)
 
     @property
     def pushed(self) -> Array:

@@ -119,9 +119,7 @@ def test_weak_circular_light_is_the_sum_of_two_linear_fields():
         {"amplitude": 1e-4, "polarization": [1, 0, 0], "minor_axis": [0, 1, 0], "ellipticity": 1}
     )
     first, second = position(along_z)[:, 2], position(along_z | {"phase": -np.pi / 2})[:, 2]
-    assert np.allclose(
-        circular, np.transpose([first, second, 0 * first]), atol=1e-10, rtol=0
-    )
+    assert np.allclose(circular, np.transpose([first, second, 0 * first]), atol=1e-10, rtol=0)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +161,15 @@ def test_heliums_polarisability_from_a_slow_ramp():
     found = -atom("He", run=run, radius=12, lmax=1).run().position[-1, 2].real / 1e-3
     assert found == pytest.approx(reference, rel=1e-4)
     assert found == pytest.approx(1.322, abs=1e-3)
+
+
+def test_a_frozen_core_leaves_the_step_to_the_valence_electrons():
+    """The 1s level of argon is at −119 hartree, so that unfrozen it needs steps below 0.02."""
+    ansatz = {"name": "tdhf", "frozen": 5}
+    long, short = (
+        atom("Ar", ansatz, flash("velocity", dt=dt), **COARSE).run() for dt in (0.25, 0.0625)
+    )
+    assert np.abs(long.position - short.position).max() < 1e-3 * np.abs(short.position).max()
 
 
 def test_a_kick_gives_its_momentum_and_energy():

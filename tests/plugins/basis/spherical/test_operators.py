@@ -12,6 +12,7 @@ from bivar_plugins.basis.spherical.harmonics import AllChannels
 from bivar_plugins.basis.spherical.radial import RadialGrid
 
 LABELS = (0, 1, -1, 0)
+LAYOUT = Layout((3, 3), (4,), labels=LABELS)
 
 
 def atom(symbol="H", **options):
@@ -33,18 +34,18 @@ def sampled(basis, formula):
 
 def labelled_orbitals(basis, random, sides, twins=False):
     """Random orbitals with one m each, and the same stored with every m."""
-    axial = basis.for_run([], LABELS)
+    axial = basis.for_run([], LAYOUT)
     stack = random.standard_normal((sides, 4, 2 * axial.size)).view(complex) / 6
     if twins:
         stack[:, 2] = stack[:, 1]
-    every_m = basis.carried(Orbitals(Layout((3, 3), (4,), labels=LABELS), stack), axial)
+    every_m = basis.carried(Orbitals(LAYOUT, stack), axial)
     return axial, basis.carried(every_m, basis, LABELS), every_m
 
 
 @pytest.mark.parametrize(("symbol", "charge"), [("H", 1), ("Ar", 18)])
 def test_the_levels_of_one_electron(symbol, charge):
     basis = atom(symbol, radius=70 / charge, lmax=3)
-    axial = basis.for_run([], (0,))
+    axial = basis.for_run([], Layout((1,), (1,), labels=(0,)))
     h = axial.apply_h(np.eye(axial.size)[:, None])[:, 0].real
     for degree in range(3):
         levels = np.linalg.eigvalsh(h[degree::4, degree::4])[: 3 - degree]
@@ -221,6 +222,5 @@ def test_a_polynomial_is_carried_to_another_grid_exactly():
 
 
 def test_memory_is_linear_in_the_radius():
-    layout = Layout((3, 3), (4,), labels=LABELS)
-    small, large = (attrs.evolve(atom(), radius=r).for_run([], LABELS) for r in (400, 4000))
-    assert large.memory(layout) / small.memory(layout) == pytest.approx(10, rel=0.02)
+    small, large = (attrs.evolve(atom(), radius=r).for_run([], LAYOUT) for r in (400, 4000))
+    assert large.memory(LAYOUT) / small.memory(LAYOUT) == pytest.approx(10, rel=0.02)
