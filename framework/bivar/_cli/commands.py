@@ -12,6 +12,7 @@ from bivar._base import options
 from bivar._base.errors import InputError
 from bivar._cli import analysis
 from bivar._files import reading
+from bivar._files.ionisation import ionisation_meaning
 from bivar._input import toml
 from bivar._input.overrides import overridden
 from bivar._model import registry
@@ -37,6 +38,9 @@ def _summary(path: Path, began: float) -> None:
         print(f"  Energy    {energy[0]:.10f} at the start", end="")
         print(f", {energy[-1]:.10f} at the end" if len(energy) > 1 else "")
         print(f"  Norm      {file['norm'][-1].real:.10f}")
+        if "ionisation" in file:
+            meaning = ionisation_meaning(header.input)
+            print(f"  Ionised   {file['ionisation'][-1].real:.6g} {meaning}")
         checkpoint = reading.read_checkpoint(file, {})
         if checkpoint is not None and (kinds := checkpoint.watch["warnings"]):
             print(f"  Warnings  {', '.join(kinds)} (stored in the result)")

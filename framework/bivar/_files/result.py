@@ -12,6 +12,7 @@ from bivar._base.errors import InputError, unknown
 from bivar._files import reading
 from bivar._files.deferred import Arrays
 from bivar._files.format import CARRIED, FINE, Checkpoint, FinalArray, Header
+from bivar._files.ionisation import ionisation_meaning
 from bivar._files.locks import claimed, lock
 from bivar._files.store import FileStore, MemoryStore, columns
 from bivar._model.state import State
@@ -129,6 +130,8 @@ class Result(Mapping[str, Array]):
         if "time" in self:
             lines.append(f"  {len(self.time)} sample(s), t = 0 to {self.time[-1]:g}")
             lines.append(f"  final energy {self.energy[-1].real:.10f}")
+        if "ionisation" in self:
+            lines.append(f"  {self.ionisation[-1].real:.6g} {ionisation_meaning(tables)}")
         lines += [f"  {name:<20} {array.shape}" for name, array in self._data.sources.items()]
         if self._fine:
             lines.append(f"  {'fine_samples':<20} {self._fine!r}")

@@ -51,10 +51,11 @@ class Estimate:
 def trial_state(checked: CheckedRun) -> State:
     """A seeded random state of the run's size."""
     layout, ansatz, random = checked.layout, checked.description.ansatz, np.random.default_rng(0)
-    kets = [
-        np.linalg.qr(random.standard_normal((checked.basis.size, n)))[0].T[None]
-        for n in layout.sizes
+    # Complex, as stored integrals take a shortcut for real orbitals.
+    columns = [
+        random.standard_normal((checked.basis.size, 2 * n)).view(complex) for n in layout.sizes
     ]
+    kets = [np.linalg.qr(own)[0].T[None] for own in columns]
     orbitals, motion = Orbitals.of_sets(layout, kets), ansatz.motion(layout)
     if isinstance(motion, Variational) and motion.independent_bra:
         orbitals = orbitals.with_independent_bra()

@@ -1,4 +1,4 @@
-"""Where the points of a sweep run: the choice, and local processes."""
+"""Where the points of a sweep run: what that takes, and local processes."""
 
 import contextlib
 import os
@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, Protocol
 
-from bivar._base import options
-from bivar._base.errors import InputError
 from bivar._base.threads import thread_count, threads, usable_cores
 from bivar._run.resources import memory_available
 from bivar._scan import stopping
@@ -33,19 +31,6 @@ class Executor(Protocol):
 
     def close(self) -> None:
         """Stop what is still running, once it has written a checkpoint."""
-
-
-def executor_for(client: Any, workers: int | None) -> Executor:
-    """Dask if there is a client or an address, and local processes if not."""
-    if workers is not None and not (isinstance(workers, int) and workers > 0):
-        raise options.expected("a positive whole number of workers", workers)
-    if client is None:
-        return LocalProcesses(workers)
-    if workers is not None:
-        raise InputError("on Dask, the cluster decides the number of workers. Leave 'workers' out.")
-    from bivar._scan.on_dask import DaskCluster
-
-    return DaskCluster(client)
 
 
 def _in_worker(count: int, work: Work, task: Any) -> str | None:

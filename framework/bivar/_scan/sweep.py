@@ -22,7 +22,8 @@ from bivar._input.stored import tables_of
 from bivar._run.checked import CheckedRun
 from bivar._run.resources import assuming_memory, memory_available
 from bivar._run.simulation import Simulation, from_tables
-from bivar._scan.executors import Executor, executor_for
+from bivar._scan.executors import Executor, LocalProcesses
+from bivar._scan.on_dask import DaskCluster
 from bivar._scan.points import Task, complete, tasks_of
 from bivar._scan.stopping import raising_on_signals
 from bivar._scan.summary import row_of, write_summary
@@ -35,6 +36,17 @@ class _Point:
     ground: Task | None = None
     memory: float = 0.0
     error: str | None = None
+
+
+def _executor_for(client: Any, workers: int | None) -> Executor:
+    """Dask if there is a client or an address, and local processes if not."""
+    if workers is not None and not (isinstance(workers, int) and workers > 0):
+        raise options.expected("a positive whole number of workers", workers)
+    if client is None:
+        return LocalProcesses(workers)
+    if workers is not None:
+        raise InputError("on Dask, the cluster decides the number of workers. Leave 'workers' out.")
+    return DaskCluster(client)
 
 
 def _points(
@@ -123,7 +135,7 @@ def sweep_tables(
             raise options.expected(f"a list of values for {key}", values)
     summary = folder / "summary.csv"
     with raising_on_signals(signal.SIGINT, signal.SIGTERM), contextlib.ExitStack() as claim:
-        with contextlib.closing(executor_for(client, workers)) as executor:
+        with contextlib.closing(_executor_for(client, workers)) as executor:
             points = _points(base, origin, vary, folder, executor.memory())
             if not any(point.task for point in points):
                 raise InputError(points[0].error)
