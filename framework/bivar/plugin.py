@@ -30,6 +30,7 @@ from bivar._model.ansatz import (
 from bivar._model.basis import Basis, Mesh, RealSpace, Split, Stiff
 from bivar._model.densities import BlockDensity, CompactDensity, Ladder
 from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
+from bivar._model.ionises import Ionises
 from bivar._model.layout import Layout
 from bivar._model.mean_fields import MeanFields
 from bivar._model.motion import Fixed, FockDriven, Motion, Prescribed, Variational
@@ -67,6 +68,7 @@ __all__ = [
     "InputError",
     "Integrals",
     "InteractionTensor",
+    "Ionises",
     "Ladder",
     "Layout",
     "LinearAmplitudes",

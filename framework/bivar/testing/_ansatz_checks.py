@@ -110,6 +110,10 @@ def _reference(probe: Probe) -> None:
     errors = distance(found.one_body, expected.one_body), abs(found.energy - expected.energy)
     with blaming(probe.ansatz, "reference"):
         require("must give the reference state's density and energy", min(errors), 1e-9)
+    for name in ("one_body", "two_body"):
+        with blaming(probe.ansatz, f"evaluate().{name}"):
+            error = distance(as_dense(getattr(found, name)), as_dense(getattr(expected, name)))
+            require("at the reference's amplitudes, it must be the reference's", error, 1e-9)
 
 
 def _symmetric_noise(seed: int) -> Array:

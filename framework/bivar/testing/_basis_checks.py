@@ -38,8 +38,8 @@ def check_basis(basis: Basis) -> list[str]:
             _stiff(basis, basis.stiff, h, absorber)
     vectors = {name: _components(basis, name) for name in ("position", "momentum", "force")}
     lowest = np.linalg.eigh(h)[1][:, :3]
-    _commutators(basis, h, lowest, vectors)
     check_space(basis, lowest, vectors["position"])
+    _commutators(basis, h, lowest, vectors)
     check_interaction(basis)
     return ["the basis's members"]
 
@@ -77,7 +77,8 @@ def _split(basis: Basis, split: Split, h: Array) -> None:
 
     with blaming(basis, "split.apply_function"):
         waves = np.exp(1j * spectrum / np.abs(spectrum).max(initial=1))
-        require("f = 1 must change nothing", distance(function(waves**0), np.eye(len(h))), 1e-9)
+        error = distance(function(1j * waves**0), 1j * np.eye(len(h)))
+        require("a constant f = i must multiply by i", error, 1e-9)
         error = distance(function(waves) @ function(waves), function(waves**2))
         require("f(K) f(K) must be f²(K), for complex f", error, 1e-9)
         rows, both = noise(0, 2, 3, basis.size), np.array([waves, waves**2])

@@ -71,7 +71,8 @@ def _rates(probe: Probe) -> None:
         own = np.zeros_like(usual)  # Only variational orbitals tell where a core ends.
     with blaming(probe.ansatz, "evaluate().rates"):
         if "energy" in probe.ansatz.promises:
-            require("energy conserved in fixed orbitals", abs(changes[0]), 1e-6)
+            claim = "energy conserved in fixed orbitals (or energy, γ and Γ are wrong alike)"
+            require(claim, abs(changes[0]), 1e-6)
         claim = "Ehrenfest's theorem, i dγ/dt = ⟨[c†c, H]⟩, among occupied or virtual orbitals"
         require(claim, errors.max(initial=0, where=usual & own), 1e-6)
     with blaming(probe.ansatz, "motion"):
