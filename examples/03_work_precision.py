@@ -1,7 +1,6 @@
-"""Error against time for each propagator, on a coarse and on a fine grid. About 2 min."""
+"""Error against the number of derivatives for each propagator, on a coarse and on a fine grid."""
 
 import sys
-import time
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,47 +8,59 @@ import numpy as np
 import bivar
 
 QUICK = "--quick" in sys.argv
-STEPS = [0.02] if QUICK else [0.08, 0.04, 0.02, 0.01, 0.005, 0.0025, 0.00125]
-TOLERANCES = [1e-6] if QUICK else [1e-4, 1e-6, 1e-8, 1e-10]
-trials = {name: [{"dt": dt} for dt in STEPS] for name in ("rk4", "splitting", "gauss")}
-trials["cmf"] = [{"dt": dt} for dt in STEPS[:4]]
-trials["adaptive"] = [{"dt": 0.01, "tolerance": tolerance} for tolerance in TOLERANCES]
+END = 0.25 if QUICK else 5
+ATOM = {"box": [-15, 15], "potential": "-4 / sqrt(x**2 + 1)", "interaction": "1 / sqrt(r**2 + 1)"}
+calls = []
 
-figure, panels = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrained")
-for axes, points in zip(panels, (64, 256), strict=True):
+
+class CountingGrid(type(bivar.basis("fft-grid", points=2, **ATOM))):
+    """Each derivative of the orbitals asks for the mean fields once."""
+
+    def mean_fields(self, orbitals):
+        calls.append(1)
+        return super().mean_fields(orbitals)
+
+
+def trials(points):
+    """The kinetic energy of the shortest wave limits the step of rk4 and of gauss."""
+    stable = 2.4 / ((np.pi * points / 30) ** 2 / 2 + 4)
+    halved = 0.5 ** np.arange(1 if QUICK else 6)
+    return {
+        "etdrk4": [{"dt": dt} for dt in 0.25 * halved],
+        "splitting": [{"dt": dt} for dt in 0.125 * halved],
+        "adaptive": [{"dt": 0.01, "tolerance": tolerance} for tolerance in 1e-4 * halved[:3] ** 8],
+        "rk4": [{"dt": dt} for dt in stable * halved[: 4 if points < 100 else 1]],
+        "gauss": [{"dt": dt} for dt in 0.8 * stable * halved[: 3 if points < 100 else 1]],
+        "cmf": [{"dt": dt} for dt in 0.125 * halved[:3]],
+    }
+
+
+figure, panels = plt.subplots(1, 2, figsize=(9, 4), sharex=True, sharey=True, layout="constrained")
+for axes, points in zip(panels, (32, 48) if QUICK else (64, 384), strict=True):
     atom = bivar.Simulation(
-        basis=bivar.basis(
-            "fft-grid",
-            box=[-15, 15],
-            points=points,
-            potential="-4 / sqrt(x**2 + 1)",
-            interaction="1 / sqrt(r**2 + 1)",
-        ),
+        basis=CountingGrid(points=points, **ATOM),
         electrons=(2, 2),
         ansatz=bivar.ansatz("oatdccd", orbitals=4),
     )
-    end = 0.08 if QUICK else 8
     driven = atom.replace(
         initial=bivar.Initial(state=atom.run()),
         fields=[bivar.Field(strength="0.1 * sin(0.8 * t)")],
-        propagator=bivar.propagator("adaptive", dt=0.01, tolerance=1e-13),
-        t_final=end,
-        every=end,
+        propagator=bivar.propagator("adaptive", dt=0.01, tolerance=1e-12),
+        t_final=END,
+        every=END,
     )
     exact = driven.run().density[-1]
-    for name, settings in trials.items():
+    for name, settings in trials(points).items():
         measured = []
         for options in settings:
-            began = time.perf_counter()
-            try:
-                result = driven.replace(propagator=bivar.propagator(name, **options)).run()
-            except bivar.CalculationError:
-                continue  # The step is beyond this propagator's stability.
-            seconds, error = time.perf_counter() - began, np.abs(result.density[-1] - exact).max()
-            measured.append((seconds, error))
-            print(f"{points} points, {name} {options}: {seconds:.2f} s, error {error:.1e}")
-        axes.loglog(*np.reshape(measured, (-1, 2)).T, "o-", label=name)
-    axes.set(xlabel="wall time (s)", title=f"{points} points, Δx = {30 / points:.2f}")
+            calls.clear()
+            result = driven.replace(propagator=bivar.propagator(name, **options)).run()
+            error = np.abs(result.density[-1] - exact).max()
+            measured.append((len(calls), error))
+            print(f"{points} points, {name}: {len(calls)} derivatives, error {error:.1e}")
+        axes.loglog(*np.transpose(measured), "o-", label=name)
+    axes.set(xlabel="derivatives", title=f"{points} points, Δx = {30 / points:.2f}")
+    axes.grid(alpha=0.3)
 panels[0].set_ylabel("largest error in the density")
 panels[0].legend()
 figure.savefig("work-precision.png")
