@@ -1,4 +1,4 @@
-"""Everything that the author of an ansatz, a basis or a propagator needs. See docs/plugins.md."""
+"""Everything that the author of a plugin needs. See docs/plugins.md."""
 
 from bivar._base import options
 from bivar._base.arrays import (

@@ -41,7 +41,9 @@ def test_the_plugin_package(scratch_python, tmp_path):
         return output_of(scratch_python, "-m", "bivar", *arguments, cwd=tmp_path)
 
     assert "td-omp2  (from bivar-td-omp2 1.0.0)" in command("plugins")
-    assert "25 passed, 0 failed, 0 not applicable" in command("check", "--ansatz", "td-omp2")
+    checked = command("check", "--ansatz", "td-omp2", "--propagator", "etdrk4")
+    assert "6 passed, 0 failed, 0 not applicable" in checked
+    assert len((ROOT / "examples/td-omp2/bivar_td_omp2.py").read_bytes().splitlines()) < 70
 
     source, interaction = small_input(tmp_path), "0.02 / sqrt(r**2 + 1)"
     command("run", source, "--ansatz", "td-omp2", "--set", f"system.interaction={interaction}")

@@ -7,6 +7,7 @@ from bivar._model import registry
 from bivar._model.ansatz import Adopts, Embeds, Expands, LinearAmplitudes, Overlaps
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.integrals import evaluate_determinant
+from bivar._model.one_body_density import OneBodyDensity
 from bivar._model.state import State
 from bivar.testing._blame import blaming
 from bivar.testing._chain import Chains
@@ -21,6 +22,10 @@ def check_abilities(probe: Probe) -> None:
             image = ansatz.hamiltonian(probe.integrals)(probe.moving)
             expected = 1j * (found.rates + found.phase_rate * probe.moving)
             require("H C must be i d(e^θ C)/dt", distance(image, expected), 1e-8)
+    if isinstance(ansatz, OneBodyDensity):
+        with blaming(ansatz, "one_body_density"):
+            error = distance(ansatz.one_body_density(probe.layout, probe.moving), found.one_body)
+            require("must be the γ that evaluate gives", error, 1e-9)
     if isinstance(ansatz, Overlaps):
         _overlaps(probe, ansatz)
     if isinstance(ansatz, Expands):

@@ -130,6 +130,7 @@ BUGS = {
     "overlap conjugated": (MCTDHF, "overlap", lambda found, *_: found.conjugate(), "overlap"),
     "weight of one spin": (OATDCCD, "reference_weight", lambda w, _: w / 2, "reference_weight"),
     "H without a constant": (MCTDHF, "hamiltonian", lambda h, _: lambda c: h(c) - c, "hamiltonian"),
+    "quick γ conjugated": (OATDCCD, "one_body_density", lambda g, *_: g.conj(), "one_body_density"),
     "embed reorders": (MCTDHF, "embed", lambda found, *_: np.roll(found, 1), "embed"),
     "adopt adds noise": (
         OATDCCD,
