@@ -26,7 +26,7 @@ result = bivar.Simulation(
     basis=bivar.basis("spherical", atoms="H", radius=70, lmax=2 if QUICK else 11, absorber="auto"),
     ansatz="tdhf",
     fields=[pulse],
-    propagator=bivar.propagator("etdrk4", dt=0.125),
+    propagator=bivar.propagator("etdrk4", dt=0.2),
     t_final=2 if QUICK else 760,
     every=2 if QUICK else 20,
     photoelectrons={"radius": 40, "energy": 0.9, "angles": 45},

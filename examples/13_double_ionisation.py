@@ -13,11 +13,11 @@ import numpy as np
 import bivar
 
 QUICK = "--quick" in sys.argv
-INTENSITIES = [1e15] if QUICK else [2e14, 3e14, 4.5e14, 7e14, 1e15, 1.5e15]
+INTENSITIES = [1e15] if QUICK else [2e14, 3e14, 5e14, 9e14, 1.5e15]
 grid = bivar.basis(
     "fft-grid",
     box=[-80, 80],
-    points=384,
+    points=320,
     potential="-2 / sqrt(x**2 + 1)",
     interaction="1 / sqrt(r**2 + 1)",
     absorber="auto",
@@ -33,8 +33,8 @@ for name, style in [("tdhf", "s--"), ("mctdhf", "o-")]:
         result = helium.replace(
             initial=bivar.Initial(state=ground),
             fields=[bivar.Pulse(wavelength="780 nm", intensity=f"{intensity:g} W/cm2", cycles=3)],
-            propagator=bivar.propagator("splitting", dt=0.05),
-            t_final=1 if QUICK else 360,
+            propagator=bivar.propagator("splitting", dt=0.0625),
+            t_final=1 if QUICK else 340,
             every=1 if QUICK else 20,
             ionisation_radius=20,
             observables=["charge_probabilities"],

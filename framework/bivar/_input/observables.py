@@ -30,6 +30,14 @@ def _is_installed(cls: type[Observable]) -> bool:
         return False
 
 
+def _was_set(entry: Any) -> bool:
+    """Whether it is an installed observable with an option that is not the default."""
+    if not (isinstance(entry, Observable) and _is_installed(type(entry))):
+        return False
+    fields = options.option_fields(type(entry))
+    return any(repr(getattr(entry, one.name)) != repr(one.default) for one in fields.values())
+
+
 def _read(entry: Any) -> str | Observable:
     """The observable. Its name stands for an installed one that has no options."""
     if not isinstance(entry, Observable):
@@ -86,10 +94,15 @@ def folded(
 ) -> dict[str, Any]:
     """The arguments, with those that name an observable moved into `observables`.
 
-    `taken` are the other arguments' names, and `present` is the default of `observables`. None
-    removes an observable. Paths among the options are relative to `folder`.
+    `taken` are the other arguments' names, and `present` is the default of `observables`. Those of
+    them that were given options stay beside a new list, as any other key would; None removes one.
+    Paths among the options are relative to `folder`.
     """
     result = dict(arguments)
+    if present and "observables" in result:
+        listed = _listed(result["observables"])
+        kept = [one for one in present if _name(one) not in map(_name, listed) and _was_set(one)]
+        result["observables"] = [*listed, *kept]
     unknown = result.keys() - set(taken)
     names = [name for name in with_options(taken) if name in unknown] if unknown else []
     for name in names:

@@ -10,7 +10,7 @@ from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.ansatz import Diagnoses
 from bivar._model.fields import is_on
-from bivar._model.motion import Fixed, Prescribed
+from bivar._model.motion import Fixed, Prescribed, Variational
 from bivar._model.regions import Regions
 from bivar._observe.breakdown import breakdown_warnings
 from bivar._observe.snapshot import Snapshot, density_over_rows
@@ -71,6 +71,8 @@ class Watch:
             if not self.memory.setdefault("absorbed", lost_before):
                 self._overlaps(now, row)
                 self._energy(now)
+        else:
+            self._absorbed_norm(now, row)
         if now.time == 0:
             self._gauge(now)
         found = breakdown_warnings(now, row, self.memory)
@@ -95,6 +97,17 @@ class Watch:
         error = max(now.state.orbitals.overlap_error(), float(abs(row["norm"] - 1)))
         what = "the norm or the orbitals' biorthogonality is off"
         self._judge("overlap", now, error, (OVERLAP_WARNING, OVERLAP_STOP), what)
+
+    def _absorbed_norm(self, now: Snapshot, row: Row) -> None:
+        """An absorber only takes. Amplitudes give nothing back if the orbitals are variational."""
+        if now.state.amplitudes.size and not isinstance(
+            now.ansatz.motion(now.state.layout), Variational
+        ):
+            return
+        norm = float(row["norm"].real)
+        self.memory["lowest_norm"] = lowest = min(norm, self.memory.get("lowest_norm", norm))
+        what = "in spite of the absorber, the norm has grown"
+        self._judge("overlap", now, norm - lowest, (OVERLAP_WARNING, OVERLAP_STOP), what)
 
     def _gauge(self, now: Snapshot) -> None:
         layout = now.state.layout

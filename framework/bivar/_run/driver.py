@@ -17,7 +17,7 @@ from bivar._files.format import Checkpoint
 from bivar._files.store import MemoryStore, StorageError
 from bivar._model.ansatz import Ansatz
 from bivar._model.hamiltonian import Hamiltonian
-from bivar._model.propagator import Propagator, Step
+from bivar._model.propagator import Equations, Propagator, Step
 from bivar._observe.monitors import EMPTY_ORBITALS, SHORTER_STEPS, Watch
 from bivar._observe.recorder import Loads, Recorder
 from bivar._observe.signal import Signal
@@ -148,14 +148,14 @@ class Driver:
         margin = self._margin
         inside = [t for t in self._breakpoints if self.step.time + margin < t < target - margin]
         for end in [*inside, target]:
-            equations = self.equations
+            equations: Equations = self.equations
             if self._breakpoints:
-                equations = equations.between(self.step.time, end)
+                equations = self.equations.between(self.step.time, end)
             while self.step.time < end:
                 yield
                 self._take_step(equations, end)
 
-    def _take_step(self, equations: SharingEquations, end: float) -> None:
+    def _take_step(self, equations: Equations, end: float) -> None:
         """One step towards `end`, with all that is recorded between samples."""
         propagator, recorder = self.propagation.propagator, self.propagation.recorder
         assert propagator is not None

@@ -29,7 +29,7 @@ from bivar.plugin import (
     Snapshot,
     options,
 )
-from bivar_plugins.ansatz.cluster.base import ClusterAnsatz
+from bivar_plugins.ansatz.cluster.family import ClusterAnsatz
 from bivar_plugins.ansatz.determinants import rotation
 from bivar_plugins.observable.comparing import with_overlaps
 from bivar_plugins.observable.ionisation import kept_region

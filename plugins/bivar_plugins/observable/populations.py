@@ -24,7 +24,7 @@ from bivar.plugin import (
     State,
     options,
 )
-from bivar_plugins.ansatz.cluster.base import ClusterAnsatz
+from bivar_plugins.ansatz.cluster.family import ClusterAnsatz
 from bivar_plugins.observable.comparing import overlap
 
 
@@ -46,7 +46,7 @@ class Populations(Observable):
     states: tuple[Any, ...] = options.option(_states, "result files, or from Python results")
 
     def meter(self, conditions: Conditions) -> Meter:
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for number, source in enumerate(() if conditions.resumed else self.states):
             try:
                 stored = _stored(conditions, *conditions.saved_state(source))

@@ -49,9 +49,8 @@ class SurfaceFlux:
         vector_potential: Callable[[float], Array],
     ) -> None:
         self.surface, self.radius, self.vector_potential = surface, radius, vector_potential
-        self.momenta = np.linspace(*np.sqrt([-2 * potential, 2 * (energy - potential)]), count + 1)[
-            1:
-        ]
+        slowest, fastest = math.sqrt(-2 * potential), math.sqrt(2 * (energy - potential))
+        self.momenta = np.linspace(slowest, fastest, count + 1)[1:]
         self.energies = self.momenta**2 / 2 + potential
         self._waves = surface.waves(self.momenta)
 

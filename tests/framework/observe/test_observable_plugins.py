@@ -6,8 +6,8 @@ import pytest
 
 import bivar
 from bivar._model import registry
-from bivar.plugin import Meter, Observable, options
-from systems import SMALL_INPUT, simulation, small_input
+from bivar.plugin import Meter, Observable, Propagator, options
+from systems import SMALL_INPUT, grid, simulation, small_input
 
 WORK = """
 import attrs
@@ -80,6 +80,12 @@ def test_a_run_that_is_cut_short_goes_on_from_its_last_sample(installed, tmp_pat
     with pytest.raises(KeyboardInterrupt):
         bivar.load(installed).run(tmp_path / "run.h5", callbacks=[crash])
     assert np.array_equal(bivar.resume(tmp_path / "run.h5").work, bivar.load(installed).run().work)
+
+
+def test_options_outlast_a_new_list(installed):
+    changed = bivar.load(installed).replace(observables=["ket"])
+    assert changed.observables[1].scale == 2
+    assert changed.replace(work=None).observables == ("ket",)
 
 
 def test_an_interval_cuts_the_steps(installed):
@@ -163,3 +169,18 @@ def test_a_basis_without_a_mesh_records_its_views():
     assert "plane_density" not in result and "density" not in result
     electrons = np.trapezoid(result.radial_density[0].real, result.coordinates["radius"])
     assert electrons == pytest.approx([2, 1], abs=0.03)
+
+
+@attrs.frozen(kw_only=True)
+class Euler(Propagator):
+    name, order = "euler", 1
+
+    def step(self, equations, time, vector, dt):
+        return vector + dt * equations.rate(time, vector)
+
+
+def test_a_norm_that_grows_beside_an_absorber_is_warned_of():
+    lossy = grid(absorber="0.1 * max(r - 6, 0)**2")
+    run = simulation("tdhf", (1, 0), 1, lossy, initial={"kick": 2.0}, t_final=1, every=0.1)
+    assert "the norm has grown" in " ".join(run.replace(propagator=Euler(dt=0.002)).run().warnings)
+    assert not run.run().warnings
