@@ -194,3 +194,17 @@ def test_the_gauges_agree_in_an_atom_with_a_frozen_core():
     )
     assert abs(length.position[-1, 2]) > 0.04
     assert_allclose(velocity.position, length.position, atol=1e-5)
+
+
+def test_with_a_frozen_core_the_valence_electrons_set_the_step():
+    """Neon's 1s, at −33 hartree, would need a step below 0.1."""
+    run = bivar.Simulation(
+        basis=bivar.basis("spherical", atoms="Ne", radius=15, lmax=2),
+        ansatz={"name": "tdhf", "frozen": 1},
+        fields=[{"strength": "0.1 * sin(t)", "polarization": [0, 0, 1]}],
+        propagator=ETDRK4,
+        t_final=4,
+        every=2,
+    )
+    long, short = (run.replace(propagator=ETDRK4 | {"dt": dt}).run() for dt in (0.4, 0.1))
+    assert_allclose(long.position, short.position, atol=2e-4)
