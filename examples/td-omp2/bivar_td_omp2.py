@@ -7,8 +7,16 @@ t[a, i, b, j] = τ^{ab}_{ij},  i ṫ = ⟨ab||ij⟩ + P(ab) f_ac t^{cb}_{ij} −
 import attrs
 import numpy as np
 
-from bivar import plugin
-from bivar.plugin import Ansatz, Evaluation, SpinOrbitals, contract
+from bivar.plugin import (
+    Ansatz,
+    Evaluation,
+    InputError,
+    SpinOrbitals,
+    Variational,
+    contract,
+    fixed_point,
+    hookimpl,
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -20,8 +28,8 @@ class TDOMP2(Ansatz):
 
     def motion(self, layout):
         if layout.restricted and len(set(layout.electrons)) > 1:
-            raise plugin.InputError("td-omp2 has no restricted open shell. Unset restricted.")
-        return plugin.Variational.occupied_and_virtual(layout, independent_bra=False)
+            raise InputError("td-omp2 has no restricted open shell. Remove ansatz.restricted.")
+        return Variational.occupied_and_virtual(layout, independent_bra=False)
 
     def reference(self, layout):
         space = SpinOrbitals(layout)
@@ -34,7 +42,6 @@ class TDOMP2(Ansatz):
         t = amplitudes.reshape(source.shape)
         half = contract("ac,cibj->aibj", fock[v, v], t) - contract("ki,akbj->aibj", fock[o, o], t)
         rates = -1j * (source - source.transpose(0, 3, 2, 1) + half + half.transpose(2, 3, 0, 1))
-
         correction = np.zeros_like(fock)
         correction[v, v] = contract("aicj,bicj->ab", t.conj(), t) / 2
         correction[o, o] = -contract("aibk,ajbk->ij", t, t.conj()) / 2
@@ -43,7 +50,6 @@ class TDOMP2(Ansatz):
         gamma = gamma - gamma.transpose(0, 3, 2, 1)
         gamma[v, o, v, o], gamma[o, v, o, v] = t.conj(), t.transpose(1, 0, 3, 2)
         one_body, two_body = space.to_pairs(space.reference + correction), space.to_pairs(gamma)
-
         energy = one_body @ integrals.h + np.sum(two_body * u) / 2
         phase_rate = -1j * (energy - np.vdot(t, 1j * rates) / 4)
         return Evaluation(energy, rates.ravel(), phase_rate, one_body, two_body)
@@ -53,11 +59,11 @@ class TDOMP2(Ansatz):
         levels = space.from_pairs(integrals.fock()).diagonal().real
         gaps = levels[space.virtual, None] - levels[space.occupied]
         scale = -1j / np.add.outer(gaps, gaps).ravel()
-        return plugin.fixed_point(
+        return fixed_point(
             lambda t: scale * self.evaluate(integrals, t).rates, guess, tolerance, "MP2 amplitudes"
         )
 
 
-@plugin.hookimpl
+@hookimpl
 def bivar_ansatz():
     return TDOMP2
