@@ -13,6 +13,7 @@ STARTERS = ROOT / "framework/bivar/_cli/starters"
 BIVAR = [sys.executable, "-m", "bivar"]
 ANSATZES = ["tdhf", "mctdhf", "oatdccd", "oatdcc", "hn-tdcc", "tdccsd", "tdccd"]
 PROPAGATORS = ["rk4", "splitting", "gauss", "cmf", "adaptive"]
+PAPERS_STEP = {"name": "splitting", "dt": 0.005}
 TIGHT = {"name": "adaptive", "dt": 0.01, "tolerance": 1e-11}
 
 SMALL_INPUT = """\

@@ -28,6 +28,7 @@ from bivar._model.ansatz import (
     Overlaps,
 )
 from bivar._model.basis import Basis, Mesh, RealSpace, Split, Stiff
+from bivar._model.centred import Centred
 from bivar._model.densities import BlockDensity, CompactDensity, Ladder
 from bivar._model.integrals import Evaluation, Integrals, evaluate_determinant
 from bivar._model.ionises import Ionises
@@ -51,6 +52,7 @@ __all__ = [
     "BlockDensity",
     "CalculationError",
     "Carried",
+    "Centred",
     "CompactDensity",
     "Conditions",
     "DensityView",

@@ -8,11 +8,14 @@ import pytest
 from workloads import best_time, peak_megabytes
 
 import bivar
-from systems import BIVAR, STARTERS
+from systems import BIVAR, PAPERS_STEP, STARTERS
 
 
 def collision(folder, *more):
-    return [*BIVAR, "run", STARTERS / "collision.toml", "-o", folder / "run.h5", "--force", *more]
+    """As the paper ran it."""
+    step = ["--propagator", "splitting", "--set", "propagator.dt=0.005"]
+    output = ["-o", folder / "run.h5", "--force"]
+    return [*BIVAR, "run", STARTERS / "collision.toml", *output, *step, *more]
 
 
 def execute(command, **environment):
@@ -27,10 +30,11 @@ def test_collision(benchmark, report, unit, tmp_path, ansatz):
     memory = peak_megabytes(*command)
     benchmark.pedantic(lambda: execute(command), setup=unit.sample, rounds=9)
     unit.sample()
-    start = best_time(lambda: execute([*command, "--set", "run.t_final=0.1"]), 3)
+    short = [*command, "--set", "run.t_final=0.1"]
+    start = np.median([best_time(lambda: execute(short), 1) for _ in range(3)])
     around = np.convolve(unit.samples, [0.5, 0.5], "valid")
     cost = np.median(np.divide(benchmark.stats["data"], around))
-    report(G=cost, seconds=benchmark.stats["min"], MB=memory, start_up_seconds=start)
+    report(G=cost, seconds=benchmark.stats["median"], MB=memory, start_up_seconds=start)
     assert cost <= 25 and memory <= 500 and start < 2
 
 
@@ -63,7 +67,7 @@ def test_memory_is_flat_in_the_number_of_steps(benchmark, report, tmp_path):
 def test_two_workers(benchmark, report, tmp_path, where):
     from distributed import Client, LocalCluster
 
-    run = bivar.load(STARTERS / "collision.toml")
+    run = bivar.load(STARTERS / "collision.toml").replace(propagator=PAPERS_STEP)
     vary = {"initial.kick": [0.01 * n for n in range(1, 13)]}
 
     def seconds(workers):

@@ -107,7 +107,7 @@ def from_saved(saved: Result, basis: Basis) -> Placed:
 
 def for_run(description: Description, placed: Placed) -> Placed:
     """The state in the basis of the run, with labels if it has them and the run keeps them."""
-    layout, labels = placed.state.layout, ()
+    layout, labels = placed.state.layout, tuple[int, ...]()
     if keeps_labels(description, layout):
         labels = labels_in(placed.basis, placed.state.orbitals)
         if not labels:

@@ -5,7 +5,7 @@ import attrs
 from bivar.plugin import Ansatz, hookimpl
 from bivar_plugins.ansatz.cluster.base import DoublesAnsatz
 from bivar_plugins.ansatz.cluster.family import OrbitalAdaptive
-from bivar_plugins.ansatz.permanents.cluster import BosonicOATDCCD
+from bivar_plugins.ansatz.permanents.cluster import CondensateDoubles
 
 
 @attrs.frozen(kw_only=True)
@@ -29,6 +29,15 @@ class OATDCCD(OrbitalAdaptive, DoublesAnsatz):
     @classmethod
     def counterpart(cls) -> type[Ansatz]:
         return BosonicOATDCCD
+
+
+@attrs.frozen(kw_only=True)
+class BosonicOATDCCD(CondensateDoubles):
+    """Coupled-cluster doubles for a condensate, on variational, biorthogonal orbitals."""
+
+    @classmethod
+    def counterpart(cls) -> type[Ansatz]:
+        return OATDCCD
 
 
 @hookimpl

@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bivar
-from systems import STARTERS, TIGHT
+from systems import PAPERS_STEP, STARTERS, TIGHT
 
 
 @pytest.fixture(scope="module")
 def collision():
-    return bivar.load(STARTERS / "collision.toml")
+    return bivar.load(STARTERS / "collision.toml").replace(propagator=PAPERS_STEP)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from bivar._model.hamiltonian import Hamiltonian
 from bivar.plugin import Layout, Orbitals
 from bivar_plugins.ansatz.permanents import direct, one_body
 from bivar_plugins.ansatz.permanents.base import arrays_of
-from bivar_plugins.ansatz.permanents.cluster import BosonicOATDCCD, _packed
+from bivar_plugins.ansatz.permanents.cluster import CondensateDoubles, _packed
 from bivar_plugins.ansatz.permanents.space import Permanents
 from systems import complex_noise, random_basis, random_orbitals
 
@@ -102,7 +102,7 @@ def test_oatdccd_is_the_exponential_of_a_matrix(random, particles, orbitals):
     lam_rate = 1j * (similar @ up - up @ similar)[..., 0] @ left
 
     layout = integrals.layout
-    found = BosonicOATDCCD().evaluate(integrals, _packed(layout, t, lam))
+    found = CondensateDoubles().evaluate(integrals, _packed(layout, t, lam))
     assert found.energy == pytest.approx(bra @ matrix @ ket, rel=1e-11)
     assert found.phase_rate == pytest.approx(-1j * similar[0, 0], rel=1e-11)
     assert_allclose(found.rates, _packed(layout, t_rate, lam_rate), rtol=1e-9)

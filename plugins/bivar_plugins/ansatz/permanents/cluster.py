@@ -42,19 +42,13 @@ def _unpacked(layout: Layout, amplitudes: Array) -> tuple[Array, Array]:
 
 
 @attrs.frozen(kw_only=True)
-class BosonicOATDCCD(BosonAnsatz):
+class CondensateDoubles(BosonAnsatz):
     """Pairs excited from one condensate, on variational, biorthogonal orbitals.
 
     The amplitudes are the upper triangles of N t and λ / N, which stay finite as N grows.
     """
 
     name = "oatdccd"
-
-    @classmethod
-    def counterpart(cls) -> type[Ansatz]:
-        from bivar_plugins.ansatz.oatdccd import OATDCCD  # It imports this module.
-
-        return OATDCCD
 
     def motion(self, layout: Layout) -> Motion:
         return Variational(((1,),), independent_bra=True)
@@ -127,7 +121,7 @@ class BosonicOATDCCD(BosonAnsatz):
         return State(orbitals, ket, 1j * state.phase.imag)
 
     def adopt(self, source: Ansatz, state: State) -> State:
-        if isinstance(source, BosonicOATDCCD):
+        if isinstance(source, CondensateDoubles):
             return state
         if not isinstance(source, BosonAnsatz):
             raise InputError(

@@ -47,7 +47,8 @@ class _Separated:
     def __init__(self, lmax: int, cosines: Array, azimuths: Array, scale: Array | float) -> None:
         orders, channels = np.arange(-lmax, lmax + 1), AllChannels(lmax)
         self._blocks = [
-            (channels.block(m), scale * legendre_table(lmax, m, cosines)[abs(m) :]) for m in orders
+            (channels.block(m), scale * legendre_table(lmax, m, cosines)[abs(m) :])
+            for m in orders.tolist()
         ]
         angles = np.outer(np.abs(orders), azimuths)
         self._waves = np.where(orders[:, None] < 0, np.sin(angles), np.cos(angles)) / np.sqrt(np.pi)

@@ -28,6 +28,7 @@ from bivar_plugins.basis.spherical.functions import Functions
 from bivar_plugins.basis.spherical.interaction import Coulomb
 from bivar_plugins.basis.spherical.radial import RadialGrid, element_ends
 from bivar_plugins.basis.spherical.real_space import Sampler
+from bivar_plugins.basis.spherical.shells import Shell
 from bivar_plugins.basis.spherical.surface import atom_surface
 
 _RADIAL = options.formula("r")
@@ -88,7 +89,7 @@ class Atom(Basis):
             raise InputError("system.unit would not apply to radius, which is in bohr. Remove it.")
         self.require_room(shells.parsed(self.shells) if self.shells else [])
 
-    def require_room(self, needed: list["shells.Shell"]) -> None:
+    def require_room(self, needed: list[Shell]) -> None:
         for shell in sorted(needed, key=lambda shell: -shell.degree):
             if shell.degree > self.lmax:
                 raise InputError(

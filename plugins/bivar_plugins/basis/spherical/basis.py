@@ -32,7 +32,7 @@ class Spherical(Atom):
         return cls(radius=7, lmax=1, order=8, element=7, first_element=7, **well)
 
     def _as(self, cls: type["Spherical"], **changes: Any) -> "Spherical":
-        own = {field.alias: getattr(self, field.name) for field in attrs.fields(Spherical)}
+        own = {field.name: getattr(self, field.name) for field in attrs.fields(Spherical)}
         return cls(**(own | {"first_element": self.first_length} | changes))
 
     def _shells(self, electrons: int, count: int) -> list[shells.Shell]:
@@ -106,7 +106,7 @@ class Spherical(Atom):
         for ket, (shell, m) in zip(kets, itertools.chain(*sets), strict=True):
             ket[:, functions.all_channels.index(shell.degree, m)] = radial[shell]
         charges = functions.grid.points, functions.grid.points * screening
-        return attrs.evolve(part, screening=charges), Orbitals(
+        return self._part(radius, lmax, screening=charges), Orbitals(
             layout, kets.reshape(1, len(kets), -1)
         )
 

@@ -63,7 +63,7 @@ class MultipoleMeanFields(MeanFields):
         """The potentials M_pq = Σ Γ_pqrs W_rs. Those of repeated pairs usually repeat too."""
         gamma = density if isinstance(density, np.ndarray) else density.dense()
         products, blocks = self._pairs
-        index, sign, orders = products.index, products.sign, products.orders
+        index, sign, orders = products.of_pair, products.sign, products.orders
         mixings = [(b.allowed * gamma[np.ix_(b.pairs, b.pairs)]) @ b.from_planes for b in blocks]
         if all(_repeats(products, *each) for each in zip(blocks, mixings, strict=True)):
             mixings = [mixing[block.leaders] for block, mixing in zip(blocks, mixings, strict=True)]
@@ -86,7 +86,7 @@ class MultipoleMeanFields(MeanFields):
         products, i, p = pairs.exchange_pairs(layout, self._twins, hermitian)
         exchange = self._multipoles.whitened(self._values, products)
         filled = (layout.occupations.sum(axis=0)[i] * (i == p))[i == p]
-        hartree = np.tensordot(filled, exchange[products.index[: len(i)][i == p]], 1)
+        hartree = np.tensordot(filled, exchange[products.of_pair[: len(i)][i == p]], 1)
         whitened = np.concatenate([hartree[None], exchange])
         potentials = self._multipoles.potentials(whitened, np.append(0, products.orders))
         rows = np.arange(sum(layout.sizes))
@@ -100,7 +100,7 @@ class MultipoleMeanFields(MeanFields):
                 shares,
             )
             for index, sign in zip(
-                products.index.reshape(2, -1), products.sign.reshape(2, -1), strict=True
+                products.of_pair.reshape(2, -1), products.sign.reshape(2, -1), strict=True
             )
         ]
         return self._held(potentials, sides)
@@ -125,7 +125,7 @@ class MultipoleMeanFields(MeanFields):
 
 def _repeats(products: pairs.Products, block: pairs.Block, mixing: Array) -> bool:
     """Whether each pair's row of `mixing` is that of its product's leader, or its conjugate."""
-    led = mixing[block.leaders[products.index[block.pairs] - block.products.start]]
+    led = mixing[block.leaders[products.of_pair[block.pairs] - block.products.start]]
     led = np.where(products.sign[block.pairs, None] < 0, led.conj(), led)
     return bool(np.abs(led - mixing).max() < _SAME_POTENTIAL)
 

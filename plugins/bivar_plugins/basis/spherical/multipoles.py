@@ -145,7 +145,7 @@ def _sum_terms(
     sign: Array,
     weight: Array,
 ) -> Array:
-    total = np.zeros(values.shape[1:])
+    total = np.zeros((2, values.shape[2]))
     for n in range(len(target)):
         if target[n] == row and weight[n] != 0:
             field, orbital = potentials[potential[n]], values[source[n]]

@@ -47,7 +47,7 @@ class Products(NamedTuple):
     kets: Array
     orders: Array
     """|m_q − m_p| of each product."""
-    index: Array
+    of_pair: Array
     """For each pair, its product."""
     sign: Array
     """For each pair, −1 if it is the conjugate of its product, and otherwise 1."""
@@ -86,8 +86,8 @@ def all_pairs(
     products, blocks = distinct_products(p, q, labels, twins, hermitian), []
     for order in np.unique(products.orders).tolist():
         first, stop = np.searchsorted(products.orders, [order, order + 1]).tolist()
-        pairs = np.flatnonzero(products.orders[products.index] == order)
-        own, sign = products.index[pairs] - first, products.sign[pairs]
+        pairs = np.flatnonzero(products.orders[products.of_pair] == order)
+        own, sign = products.of_pair[pairs] - first, products.sign[pairs]
         from_planes = np.zeros((len(pairs), stop - first, 2), complex)
         from_planes[np.arange(len(pairs)), own] = np.transpose([np.ones(len(pairs)), 1j * sign])
         leaders = np.empty(stop - first, int)
@@ -103,6 +103,6 @@ def exchange_pairs(
     layout: Layout, twins: tuple[int, ...], hermitian: bool
 ) -> tuple[Products, Array, Array]:
     """The products behind (i, p) and then (p, i), for every occupied i; and those i and p."""
-    i, p = layout.pair_rows[:, layout.occupations.any(axis=0)[layout.pair_rows[0]]]
+    i, p = layout.pair_rows[:, layout.occupations.sum(axis=0)[layout.pair_rows[0]] > 0]
     both = np.concatenate([i, p]), np.concatenate([p, i])
     return distinct_products(*both, labels_of(layout), twins, hermitian), i, p

@@ -21,7 +21,7 @@ def screened_shells(
     Each electron feels (N − 1)/N of the spherical Hartree potential of all N.
     """
     total, r = sum(occupations.values()), grid.points
-    screening, functions = np.zeros(len(r)), {}
+    screening, functions = np.zeros(len(r)), dict[Shell, Array]()
     for iteration in range(_ITERATIONS if total > 1 else 1):
         for degree in {shell.degree for shell in occupations}:
             own = [shell for shell in occupations if shell.degree == degree]
