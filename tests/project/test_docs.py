@@ -13,7 +13,6 @@ from bivar._base import options
 from bivar._cli.main import _parser
 from bivar._input.description import RUN_KEYS
 from bivar._model import registry
-from bivar._observe.observables import BUILT_IN
 from systems import ROOT
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -61,8 +60,9 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def missing_from(page, names):
-    return [name for name in names if not re.search(rf"[`\[ ]{name}[`(\] ]", text(page))]
+def missing_from(pages, names):
+    words = "".join(text(f"docs/{page}.md") for page in pages.split())
+    return [name for name in names if not re.search(rf"[`\[ ]{name}[`(\] ]", words)]
 
 
 def test_the_reference_is_complete():
@@ -73,12 +73,19 @@ def test_the_reference_is_complete():
         if entries[0].dist.name == "bivar"
     ]
     tables = [*built_in, bivar.Initial, bivar.Field, bivar.Pulse, bivar.Potential]
+    tables += [bivar.MeasuredPulse, bivar.InteractionScale]
     keys = [key for cls in tables for key in options.option_fields(cls)]
-    assert not missing_from("docs/input.md", [*keys, *RUN_KEYS, *(cls.name for cls in built_in)])
-    assert not missing_from("docs/results.md", BUILT_IN)
-    assert not missing_from("docs/python.md", bivar.__all__)
-    assert not missing_from("docs/commands.md", _parser()[1])
+    assert not missing_from("input", [*keys, *RUN_KEYS, *(cls.name for cls in built_in)])
+    observables = registry.installed("observable").items()
+    names = [name for name, entries in observables if entries[0].dist.name == "bivar"]
+    assert not missing_from("results observables", names)
+    assert not missing_from("python", bivar.__all__)
+    assert not missing_from("commands", _parser()[1])
     assert all(f"(docs/{page.name})" in text("README.md") for page in PAGES)
+
+
+def test_the_gallery_has_every_example():
+    assert all(script.name in text("docs/gallery.md") for script in ROOT.glob("examples/*.py"))
 
 
 def test_ci_runs_the_test_command_of_the_readme():
