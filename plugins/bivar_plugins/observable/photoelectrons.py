@@ -128,9 +128,12 @@ class _Detector(Meter):
     def _arriving(self, now: Snapshot) -> float:
         return (now.expectation(self._within) - now.expectation(self._within_half)).real
 
+    def _distribution(self, carried: Carried) -> Array:
+        return self._flux.distribution(carried, float(carried["time"]) - self._quiet)
+
     def results(self, carried: Carried) -> Mapping[str, tuple[Array, Mapping[str, Array]]]:
         surface, energies = self._flux.surface, self._flux.energies
-        distribution, momenta = self._flux.distribution(carried), np.sqrt(2 * energies)
+        distribution, momenta = self._distribution(carried), np.sqrt(2 * energies)
         density = distribution / momenta[:, None] ** (surface.directions.shape[1] - 2)
         axes = {"momentum": momenta, **surface.angles}
         return {
@@ -144,7 +147,7 @@ class _Detector(Meter):
     def shortcomings(self, carried: Carried, now: Snapshot) -> Mapping[str, str]:
         flux = self._flux
         tally = doubts.Tally(
-            spectrum=flux.distribution(carried).real @ flux.surface.weights * flux.momenta,
+            spectrum=self._distribution(carried).real @ flux.surface.weights * flux.momenta,
             crossed=self.measure(carried, now).real - float(carried["outside_at_first"]),
             coming=self._arriving(now) - float(carried["near_at_first"]),
         )

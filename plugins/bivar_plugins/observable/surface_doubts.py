@@ -9,6 +9,8 @@ from bivar_plugins.observable.surface_flux import SurfaceFlux
 
 _TOLERATED, _NEGLIGIBLE = 0.05, 1e-10
 """A share of the photoelectrons, and a number of them."""
+_RYDBERG_SHARE = 0.2
+"""Strong pulses leave up to about this many bound near the surface, for each one that they free."""
 
 
 class Tally(NamedTuple):
@@ -48,7 +50,7 @@ def about_the_end(flux: SurfaceFlux, tally: Tally, flight: float) -> dict[str, s
     barely_in_time = spectrum[flux.energies < 2 * slowest].sum() > _TOLERATED / 2 * spectrum.sum()
     if (
         slowest > flux.energies[-1] / 10
-        or coming > max(_TOLERATED * crossed, _NEGLIGIBLE)
+        or coming > max(_RYDBERG_SHARE * crossed, _NEGLIGIBLE)
         or (barely_in_time and crossed > _NEGLIGIBLE)
     ):
         return {

@@ -83,7 +83,7 @@ class SurfaceFlux:
             "action": np.array(0.0),
         }
 
-    def _volkov_phases(self, carried: Carried, weight: float) -> Array:
+    def _volkov_phases(self, carried: Carried, weight: float | Array) -> Array:
         """weight × exp(i (Et + k n·∫A + ∫A²/2)) at [momentum, direction]."""
         k, excursions = self.momenta, self.surface.directions @ carried["excursion"]
         common = weight * np.exp(1j * (carried["time"] * self.energies + carried["action"]))
@@ -94,7 +94,7 @@ class SurfaceFlux:
         phases *= common[:, None]
         return phases
 
-    def _amplitudes(self, carried: Carried, further: float) -> Array:
+    def _amplitudes(self, carried: Carried, further: float | Array) -> Array:
         """The sum up to the latest time, which also stands for `further` beyond it."""
         total = self._waves(carried["sources"])
         total *= self._volkov_phases(carried, float(carried["weight"]) + further)
@@ -119,9 +119,18 @@ class SurfaceFlux:
             "action": carried["action"] + simpson @ (potentials**2).sum(axis=1) / 2,
         }
 
-    def distribution(self, carried: Carried) -> Array:
-        """d²P / dE dΩ at [energy, direction]."""
-        amplitudes = self._amplitudes(carried, 0.0)
+    def _remainder(self, flight: float) -> Array:
+        """The time that the latest flux stands for, `flight` after the fields have ended.
+
+        What is at the sphere then is slow or weakly bound. Cutting it off would spread it over all
+        energies as 1/E². Well above its own, the rest of the integral is ∫₀^∞ exp(iEt) dt = i/E.
+        """
+        spread = (self.radius / flight) ** 2 + 1 / self.radius
+        return 1j * self.energies / (self.energies**2 + spread**2)
+
+    def distribution(self, carried: Carried, flight: float) -> Array:
+        """d²P / dE dΩ at [energy, direction]. `flight` is the time since the fields ended."""
+        amplitudes = self._amplitudes(carried, self._remainder(flight) if flight > 0 else 0.0)
         weighted = np.tensordot(carried["gamma"], amplitudes[0], 1)
         volumes = self.momenta[:, None] ** (self.surface.directions.shape[1] - 2)
         return (amplitudes[-1].conj() * weighted).sum(axis=0) * volumes

@@ -114,7 +114,7 @@ def helium(ansatz="mctdhf", box=40, gauge="velocity", charge=2, **changes):
     pulse = {"vector_potential": "0.2 * sin(t / 6)**2 * sin(2.4 * t)", "until": 6 * np.pi}
     simulation = bivar.Simulation(
         basis=bivar.basis("fft-grid", box=[-box, box], points=4 * box, absorber=absorber, **system),
-        electrons=(charge // 2,) * 2,
+        electrons=(charge - charge // 2, charge // 2),
         ansatz={"orbitals": 3} | (ansatz if isinstance(ansatz, dict) else {"name": ansatz}),
         fields=[pulse | {"gauge": gauge}],
         propagator={"name": "etdrk4", "dt": 0.125},
@@ -158,6 +158,16 @@ def test_the_spectrum_holds_the_electrons_lost_when_bra_and_ket_differ():
     result = helium({"name": "oatdccd", "orbitals": 4}, charge=4, t_final=40, every=40).run()
     assert result.imaginary_density[-1] > 1e-5
     assert emitted(result) == pytest.approx(result.photoelectrons[-1].real, rel=0.01)
+
+
+def test_bound_electrons_at_the_surface_put_no_floor_under_the_spectrum():
+    """A weak pulse below the threshold fills Rydberg states, and gives nothing at high energy."""
+    pulse = {"vector_potential": "0.001 * sin(t / 12)**4 * sin(0.6 * t)", "until": 12 * np.pi}
+    changes = {"fields": [pulse], "photoelectrons": {"radius": 12, "energy": 3}, "t_final": 80}
+    coarse = {"name": "etdrk4", "dt": 0.25}
+    result = helium("tdhf", charge=1, propagator=coarse, every=80, **changes).run()
+    energy, density = spectrum_of(result)
+    assert density[energy > 2].max() < 3e-5 * density.max()  # A sharp end gives 6e-4.
 
 
 def test_a_resumed_run_has_the_same_spectrum(tmp_path):
