@@ -126,6 +126,3 @@ def chosen(
 
 def _as_function(value: Any) -> Callable[[Snapshot], Any]:
     return (lambda now: now.expectation(value.text)) if isinstance(value, Formula) else value
-
-
-BUILT_IN = (*_ALWAYS, *_USUAL, *_WHEN_DRIVEN, *_FURTHER, *_MATRICES)

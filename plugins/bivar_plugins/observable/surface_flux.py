@@ -8,7 +8,7 @@ the Volkov wave χ_k = exp(i k·r − i ∫ ½(k + A)² dt) / (2π)^(d/2), an am
 N is the mixing of the orbitals (Orimo, Sato and Ishikawa, Phys. Rev. A 100, 013419). With b for the
 conjugate bra orbitals, the density of momenta is Σ γ_pq b_p* a_q.
 
-The ion's potential has not died out at the sphere. Waves that ignore it put a ripple of 2V/k² on
+The ion's potential has not died out at the sphere. Waves that ignore it put a ripple of V/k² on
 the spectrum. So it is continued outwards as a constant V, and k is the momentum at the sphere: the
 electron arrives at the detector with the energy k²/2 + V.
 
