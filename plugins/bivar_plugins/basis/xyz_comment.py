@@ -9,7 +9,8 @@ from bivar.plugin import InputError
 
 _log = logging.getLogger("bivar")
 _PAIR = re.compile(r"""([a-z_][\w-]*)\s*[=:]\s*("[^"]*"|'[^']*'|\{[^}]*\}|[^\s,;=]+)""")
-_BARE_PAIR = re.compile(r"\s*([-+]?\d)[\s,]+([1-9])\s*(?:$|[^\d\s.,])")
+_BARE_PAIR = re.compile(r"\s*([-+]?\d)(?:\s*,\s*(?=\d\s*(?:$|[!#]))|\s+)([1-9])(?:\s*$|\s+\D)")
+"""Charge and multiplicity at the start, but not the 1,2 of a name such as 1,2-ethanediol."""
 _UNITS = {
     "angstrom": r"ang|angs|angstroms?|aa?|å|ångströms?",
     "bohr": r"bohrs?|au|a\.u\.?|a_?0|atomic(?:[ _]units?)?",
@@ -18,13 +19,14 @@ _UNITS = {
 }
 _UNIT_KEY = re.compile(r"(?:(?:length|pos|positions?|coords?|coordinates?|xyz)[_-]?)?units?")
 _UNIT_PHRASE = re.compile(
-    r"(?:^|(?:coord\w*|geometry|positions?|lengths?|units?)\W+(?:(?:are|is)\s+)?(?:in\s+)?)"
-    rf"\W*({'|'.join(_UNITS.values())})\s*(?:$|[^\w\s]|(?<=bohr)\s)"
+    r"^\W*(?:in )?(bohrs?|angstroms?)\W*$"
+    r"|\b(?:coord\w*|geometry|positions?)(?:\s+are|\s+is)?(?:\W+in\s+|\s*[(\[{])"
+    r"(atomic[ _]units?|[\w.]+)"
 )
 _CHARGE = r"(?:total[_ ]|net[_ ]|molecular[_ ])?(?:charge|chrg|chg)"
 _MULTIPLICITY = r"(?:spin[_ ]|molecular[_ ])?mult(?:i|iplicity)?|2s\s*\+\s*1"
-_UNPAIRED = r"uhf|unpaired(?:[_ ]electrons)?|ms2|2s"
-_HINT = re.compile(r"\b(?:(?:di)?(?:an|cat)ion|triplet|quartet|quintet|sextet)")
+_UNPAIRED = r"uhf|unpaired(?:[_ ]electrons)?|ms2|2s(?=\s*=)"
+_HINT = re.compile(r"\b(?:(?:di)?(?:an|cat)ion|triplet|quartet|quintet|sextet|spin\W+[3-9]/2)")
 
 
 @attrs.frozen
@@ -41,8 +43,10 @@ class Comment:
 
     def unit(self, given: str | None) -> str:
         """The unit of the coordinates: the given one, else the stated one, else angstrom."""
-        words = [value for key, value in self.pairs.items() if _UNIT_KEY.fullmatch(key)]
-        stated = next(filter(None, map(unit_named, words + _UNIT_PHRASE.findall(self.text))), None)
+        pairs = attrs.evolve(self, text=re.sub(r"energy +unit", "energy_unit", self.text)).pairs
+        words = [value for key, value in pairs.items() if _UNIT_KEY.fullmatch(key)]
+        words += ["".join(groups) for groups in _UNIT_PHRASE.findall(self.text)]
+        stated = next(filter(None, map(unit_named, words)), None)
         if given and stated and given != stated:
             _log.warning(
                 f"Warning: {self.name} says that it is in {stated}, but it is read in {given}, "
@@ -65,13 +69,15 @@ class Comment:
         return bool(re.search("[1-9]", pairs.get("lattice", "") + pairs.get("cell", "")))
 
     def _whole(self, key: str) -> int | None:
-        pattern = rf"""(?<![\w-])(?:{key})(?:\s*[=:]\s*|\s+)["']?([-+]?\d+(?:\.\d*)?)([-+]?)"""
-        if not (found := re.search(pattern, self.text)):
+        number = r"""["']?([-+]?\d+(?:\.\d*)?)([-+]?)(?![\w/])"""
+        if not (found := re.search(rf"(?<![\w-])(?:{key})(?:\s*[=:]\s*|\s+){number}", self.text)):
             return None
         if abs(float(found[1]) - round(float(found[1]))) > 1e-3:
-            raise InputError(
-                f"{self.name}: '{found[0]}' is not a whole number. Set system.electrons."
+            _log.warning(
+                f"Warning: '{found[0]}' in {self.name} is not a whole number, so it is not used. "
+                "Set system.electrons."
             )
+            return None
         return round(float(found[1])) * (-1 if found[2] == "-" else 1)
 
     def electrons(self, neutral: int) -> tuple[int, int]:
@@ -87,8 +93,8 @@ class Comment:
                     "multiplicity, so the molecule is taken as neutral. Set system.electrons."
                 )
                 charge = multiplicity = None
-        count = neutral - (charge or 0)
-        if multiplicity is None and (spin := self._whole("spin")) is not None:
+        count, spin = neutral - (charge or 0), None if multiplicity else self._whole("spin")
+        if multiplicity is None and spin is not None:
             # Some programs mean 2S by it, and others 2S + 1. Only one has the right parity.
             multiplicity = spin if _possible(count, spin) else spin + 1
         elif charge is None and multiplicity is None and (hint := _HINT.search(self.text)):
@@ -102,7 +108,7 @@ class Comment:
                 f"{self.name}: charge {charge or 0} leaves {count} electrons, which cannot have "
                 f"multiplicity {multiplicity}. Mend the comment line, or set system.electrons."
             )
-        if charge or multiplicity > 1 + count % 2:
+        if charge or spin or multiplicity > 1 + count % 2:
             _log.warning(
                 f"Notice: {self.name} gives charge {charge or 0} and multiplicity {multiplicity}. "
                 "Set system.electrons to override that."
