@@ -194,7 +194,7 @@ class StoredMeanFields(MeanFields):
                     add(spans, x, force)
         for ladder in density.ladders:
             for each in wanted_forces(density, ladder.spans, moving) if ladder.left.size else ():
-                add(ladder.spans, each.index, self._ladder_force(ladder, each))
+                add(ladder.spans, each.letter, self._ladder_force(ladder, each))
         self._images.clear()  # They are the largest arrays, and a search keeps several states.
         held = forces if self._frame is None else forces @ self._frame
         return lambda orbitals: held

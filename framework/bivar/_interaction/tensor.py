@@ -136,9 +136,8 @@ class _TensorMeanFields(StoredMeanFields):
                     spread[kept] = self._spread(indices, block, half_axes(a, x))
                 forces.append(self._force_by_image(indices, spread[kept], a, x))
             else:  # For p, this is Σ_qrs (μq|rs) block[p, q, r, s].
-                values, axes = self._transformed(
-                    spans, cheapest_order(spans, "pqrs".replace(x, ""))
-                )
+                order = cheapest_order(spans, "pqrs".replace(x, ""))
+                values, axes = self._transformed(spans, order)
                 forces.append(contract(f"{axes},pqrs->{x}{x.upper()}", values, block))
         return forces
 
@@ -149,8 +148,8 @@ class _TensorMeanFields(StoredMeanFields):
             self._blocks[narrow] = swapped.transpose(2, 3, 0, 1)
         elif narrow not in self._blocks:
             # The half of the block itself serves, and is known already.
-            a, b, last = cheapest_order(spans, "pqrs".replace(x, ""))[:3]
-            self._blocks[narrow] = self._transformed(narrow, a + b + x + last).at("pqrs")
+            order = cheapest_order(spans, "pqrs".replace(x, ""))
+            self._blocks[narrow] = self._transformed(narrow, order[:2] + x + order[2]).at("pqrs")
         weights = contract(f"pqrs,{'pqrs'.replace(x, 'k')}->{x}k", block, self._blocks[narrow])
         return weights @ self._dual_rows(indices_of(narrow)[x])
 
@@ -165,11 +164,8 @@ class _TensorMeanFields(StoredMeanFields):
         self, indices: dict[str, Index], density: _Labelled, a: str, x: str
     ) -> Array:
         """The force on x, as Σ density[σ, x, a, ν] (aν|μσ), or Σ density[λ, σ, a, x] (aμ|λσ)."""
-        image, weights, size = (
-            self._image(indices[a]),
-            density.at(half_axes(a, x)),
-            self._pairs.size,
-        )
+        image, size = self._image(indices[a]), self._pairs.size
+        weights = density.at(half_axes(a, x))
         if x == PARTNER[a]:
             return contract("KaX,Kax->xX", image, self._pairs.folded(weights))
 

@@ -89,7 +89,7 @@ class BlockDensity(CompactDensity):
 class WantedForce(NamedTuple):
     """A derivative of one term of the energy, by the orbitals in one index of its (pq|rs)."""
 
-    index: str
+    letter: str
     """One of p, q, r and s."""
     along: range | None
     """If given, only the components along these orbitals are needed."""

@@ -42,7 +42,7 @@ def pivoted_cholesky(
     members, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])[:-1]
     while (largest := residual.max()) > tolerance:
         floor = max(tolerance, _SPAN * largest)
-        peaks, pairs, rows = np.maximum.reduceat(residual[members], starts), [], []
+        peaks, pairs, rows = np.maximum.reduceat(residual[members], starts), list[int](), []
         for n in np.argsort(-peaks, kind="stable"):
             if peaks[n] <= floor or len(pairs) >= _BATCH:
                 break

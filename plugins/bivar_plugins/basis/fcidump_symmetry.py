@@ -47,7 +47,7 @@ class Rows(NamedTuple):
     def matrix(self, pattern: str, size: int) -> Array:
         """The listed integrals of a pattern such as "pqqp" at [p, q], and zero for the others."""
         p, q = (self.indices[:, pattern.index(letter)] for letter in "pq")
-        fits = ([p if letter == "p" else q for letter in pattern] == self.indices.T).all(axis=0)
+        fits = np.equal(self.indices.T, [p if x == "p" else q for x in pattern]).all(axis=0)
         result = np.zeros((size, size))
         result[p[fits], q[fits]] = result[q[fits], p[fits]] = self.values[fits]
         return result
