@@ -22,6 +22,7 @@ from bivar._stationary.one_body import (
 )
 
 _RESTARTS = 21
+_FEW_FUNCTIONS = 60  # Up to here restarts are cheap, and any doubt is reason enough for them.
 _WIDEST = 9  # The most occupied orbitals that a restart mixes with virtuals.
 
 
@@ -37,6 +38,8 @@ def hartree_fock(hamiltonian: Hamiltonian, like: Layout) -> Orbitals:
     starts = [_relaxed(hamiltonian, _aufbau(hamiltonian, layout, guess)) for guess in guesses]
     first = min(starts, key=search.rounded_energy)
     best = search.leave_saddles(first)
+    if basis.finite and basis.size > _FEW_FUNCTIONS:  # A saddle is no other minimum.
+        starts = [each if each is first else search.leave_saddles(each) for each in starts]
     several = best.energy < first.energy - 1e-8 or len(set(map(search.rounded_energy, starts))) > 1
     if several:
         others = [_relaxed(hamiltonian, start) for start in _frontier_mixtures(basis, first)]
