@@ -18,8 +18,8 @@ from bivar._observe.snapshot import Snapshot, density_over_rows
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
 
 EMPTY_ORBITALS = (
-    "Empty orbitals make the equations stiff while they fill. Use the adaptive propagator, or "
-    "raise ansatz.regularisation."
+    "Empty orbitals make the equations stiff while they fill. Use step control (adaptive, or "
+    "etdrk4 with a tolerance), or raise ansatz.regularisation."
 )
 OVERLAP_WARNING, OVERLAP_STOP = 1e-4, 0.05
 DRIFT_WARNING, DRIFT_STOP = 1e-4, 0.5

@@ -2,8 +2,6 @@
 
 import contextlib
 import math
-import signal
-import threading
 import time as clock
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -22,6 +20,7 @@ from bivar._observe.monitors import EMPTY_ORBITALS, SHORTER_STEPS, Watch
 from bivar._observe.recorder import Loads, Recorder
 from bivar._observe.signal import Signal
 from bivar._observe.snapshot import Snapshot
+from bivar._run.interruptions import caught_signals
 from bivar._run.progress import Report
 from bivar._run.stability import has_empty_orbitals, step_advice
 
@@ -40,30 +39,6 @@ class Propagation:
     every: float
     last_sample: int
     checkpoint_seconds: float
-
-
-@contextlib.contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    """Note SIGINT, SIGTERM and SIGHUP for the loop to act on. A second SIGINT acts as usual."""
-    caught: list[int] = []
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [signal.SIGINT, signal.SIGTERM] if on_main_thread else []
-    if numbers and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
-        numbers.append(signal.SIGHUP)  # Under nohup it is ignored, and stays so.
-    previous = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
-
-    def note(number: int, frame: object) -> None:
-        caught.append(number)
-        if number == signal.SIGINT:
-            signal.signal(number, previous[signal.SIGINT])
-
-    for number in numbers:
-        signal.signal(number, note)
-    try:
-        yield caught
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 class Driver:
@@ -97,7 +72,7 @@ class Driver:
         self._shapes: dict[str, tuple[int, ...]] = {}
 
     def run(self, callbacks: Sequence[Callback], report: Report) -> None:
-        with _caught_signals() as signals, np.errstate(all="ignore"):
+        with caught_signals() as signals, np.errstate(all="ignore"):
             try:
                 status = self._loop(callbacks, report, signals)
                 if status != "interrupted":

@@ -1,11 +1,13 @@
 """The surface flux against exact results, and against a projection in a large box."""
 
 import functools
+import signal
 
 import numpy as np
 import pytest
 
 import bivar
+from bivar._base.errors import Interrupted
 
 SPEED_OF_LIGHT = 137.035999084
 
@@ -179,6 +181,25 @@ def test_a_resumed_run_has_the_same_spectrum(tmp_path):
         assert np.array_equal(resumed.final_arrays[name].values, array.values)
     assert np.array_equal(resumed.energy, whole.energy)
     assert resumed.warnings == whole.warnings != early.warnings
+
+
+@pytest.mark.parametrize("propagator", ["etdrk4", "splitting"])
+def test_a_run_stopped_between_two_fluxes_resumes_exactly(tmp_path, monkeypatch, propagator):
+    steps = {"name": propagator, "dt": 0.05}
+    surface = {"radius": 3, "energy": 3}
+    simulation = helium(t_final=1, every=1, propagator=steps, photoelectrons=surface)
+    cls, whole = type(simulation.propagator), simulation.run()
+    step = cls.step
+
+    def signalling(self, equations, time, vector, dt):
+        if 0.24 < time < 0.26:
+            signal.raise_signal(signal.SIGTERM)
+        return step(self, equations, time, vector, dt)
+
+    with monkeypatch.context() as patch, pytest.raises(Interrupted, match=r"t = 0\.3"):
+        patch.setattr(cls, "step", signalling)
+        simulation.run(tmp_path / "run.h5")
+    assert np.array_equal(spectrum_of(bivar.resume(tmp_path / "run.h5")), spectrum_of(whole))
 
 
 @pytest.mark.parametrize(
