@@ -59,7 +59,7 @@ class EquationsOfMotion:
         self._linear_parts = linear_parts(ansatz, hamiltonian.basis, template)
         moving = isinstance(ansatz.motion(self.layout), Variational | FockDriven)
         self._carries_core = moving and self.layout.frozen > 0
-        recycle_work_arrays()
+        recycle_work_arrays(ansatz.memory(self.layout) + hamiltonian.basis.memory(self.layout))
 
     def between(self, start: float, end: float) -> "EquationsOfMotion":
         """The smooth equations of an interval that no field starts or ends inside."""
