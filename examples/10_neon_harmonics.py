@@ -1,4 +1,4 @@
-"""High harmonics of real neon at 800 nm by TDHF, with the 1s shell frozen. About 5 min."""
+"""High harmonics of real neon at 800 nm by TDHF, with the 1s shell frozen. About 8 min."""
 
 import sys
 

@@ -149,5 +149,7 @@ def harmonics(
             f"the cutoff at {cutoff * HARTREE_IN_EV:.3g} eV is beyond what this run resolves, so "
             f"the plateau is aliased. It needs steps and samples below {2 / cutoff:.2g}."
         )
+    if not series.result.input.get("field"):
+        doubts.append("this run has no field, so these are not harmonics of anything.")
     kept = series.extent(frequency, smooth, 1e-14)
     return Spectrum("hhg", frequency[kept], intensity[kept], omega, form, cutoff, tuple(doubts))

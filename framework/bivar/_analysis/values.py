@@ -118,5 +118,7 @@ def reported(warnings: Iterable[str]) -> tuple[str, ...]:
     """The distinct warnings, each of which is also logged."""
     distinct = tuple(dict.fromkeys(warnings))
     for message in distinct:
-        logging.getLogger("bivar").warning("Warning: %s", message)
+        logging.getLogger("bivar").warning(
+            "Warning%s %s", "" if message.startswith("at t") else ":", message
+        )
     return distinct

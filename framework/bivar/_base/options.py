@@ -216,4 +216,6 @@ def build(cls: type[T], options: Any, table: str, elsewhere: Mapping[str, str] =
         name = str(error).split(":")[0].split(".")[0]
         raise InputError(f"{elsewhere.get(name, table)}.{error}") from None
     except (ValueError, TypeError) as error:
-        raise InputError(f"[{table}]: {error.args[0] if error.args else error}") from None
+        # The options of [run] are checked together with all the other tables.
+        place = "" if elsewhere and table == "run" else f"[{table}]: "
+        raise InputError(f"{place}{error.args[0] if error.args else error}") from None

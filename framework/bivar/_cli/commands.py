@@ -112,7 +112,7 @@ def plugins(arguments: Namespace) -> int:
             except InputError as error:
                 print(f"      UNUSABLE: {error}")
                 continue
-            print("     ", (inspect.getdoc(cls) or "").split("\n")[0])
+            print("     ", inspect.cleandoc(cls.__doc__ or "").split("\n")[0])
             for key, field in options.option_fields(cls).items():
                 default = "" if field.default is None else f" = {field.default!r}"
                 label = f"{key} (required)" if field.default is attrs.NOTHING else key + default

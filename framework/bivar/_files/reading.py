@@ -40,6 +40,10 @@ def readable(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def open_raw(path: str | os.PathLike[str]) -> io.FileIO:
     """The file, with a shared lock if one can be had. HDF5 would refuse to read without one."""
+    if os.path.isdir(path):
+        raise InputError(
+            f"'{path}' is a folder. Name a result file in it, or to finish a sweep, run it again."
+        )
     if not os.path.isfile(path):
         raise InputError(
             f"there is no result file '{path}'. Check the path, or run its input first."

@@ -40,6 +40,8 @@ def _hole_orbital(value: Any) -> int | str | Function:
         return name
     if isinstance(value, str) and value.strip().isdecimal():
         raise options.expected("an orbital's number without quotes", value)
+    if isinstance(value, str) and re.fullmatch(r"\d+[spdf]\w*", value.strip().lower()):
+        raise options.expected('an orbital\'s number from 1, or "homo", and not a shell', value)
     if isinstance(value, str) or callable(value):
         try:
             return options.formula("x", "y", "z", "r")(value)

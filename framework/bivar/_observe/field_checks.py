@@ -34,6 +34,19 @@ def field_warnings(hamiltonian: Hamiltonian, t_final: float) -> dict[str, str]:
     return found
 
 
+def unresolved_carrier(hamiltonian: Hamiltonian, step: float) -> str | None:
+    """A message if fixed steps of this length are too long for the frequency of a pulse."""
+    omega = max(
+        (drive.omega for drive in hamiltonian.drives if isinstance(drive, Pulse)), default=0
+    )
+    if omega * step < 1.5:
+        return None
+    return (
+        f"steps of {step:g} cannot follow a pulse of frequency {omega:.3g} hartree. Check its "
+        f"unit, or set propagator.dt below {0.5 / omega:.1g}."
+    )
+
+
 def _times(field: ElectricField, t_final: float) -> Array:
     """Times across the field, spaced unevenly so that no carrier hides between them."""
     start, end = field.breakpoints[0], field.breakpoints[-1]

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from bivar._base.arrays import Operator
 from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.ansatz import Diagnoses
 from bivar._model.fields import is_on
 from bivar._model.motion import Fixed, Prescribed, Variational
 from bivar._model.regions import Regions
+from bivar._model.state import Orbitals
 from bivar._observe.breakdown import breakdown_warnings
+from bivar._observe.ledger import Ledger
 from bivar._observe.snapshot import Snapshot, density_over_rows
 
 SHORTER_STEPS = "Use a smaller propagator.dt or tolerance."
@@ -47,11 +50,6 @@ class Watch:
             self._revised[kind] = text = f"Warning at t = {time:g}: {message}"
             self.memory["warnings"] = {**self.memory["warnings"], kind: text}
 
-    def repeat_revised(self) -> None:
-        """Log the messages that have changed since they were first given."""
-        for text in self._revised.values():
-            logging.getLogger("bivar").warning("%s", text)
-
     def warn_provisionally(self, kind: str, time: float, message: str) -> None:
         """Warn of something that a longer run may mend."""
         self.warn(kind, time, message)
@@ -60,6 +58,22 @@ class Watch:
     def withdraw_provisional(self) -> None:
         kinds, warnings = self.memory.pop("provisional", []), self.memory["warnings"]
         self.memory["warnings"] = {kind: warnings[kind] for kind in warnings if kind not in kinds}
+
+    def count_absorbed(self, absorption: Operator, orbitals: Orbitals, elapsed: float) -> None:
+        """Call at t = 0, with no time elapsed, and after each step."""
+        if not elapsed:
+            self.memory["ledger"] = list(Ledger.opened(absorption, orbitals))
+        elif kept := self.memory.get("ledger"):
+            self.memory["ledger"] = list(Ledger(*kept).after(absorption, orbitals, elapsed))
+
+    def conclude(self, now: Snapshot) -> None:
+        """Give the warnings that belong to the end of a run."""
+        for text in self._revised.values():
+            logging.getLogger("bivar").warning("%s", text)
+        if (kept := self.memory.get("ledger")) and (
+            doubt := Ledger(*kept).doubt(now.state.orbitals)
+        ):
+            self.warn_provisionally("yield", now.time, doubt)
 
     def check(self, now: Snapshot, row: Row) -> None:
         """Warn, or raise a CalculationError if the sample is beyond use."""
@@ -100,6 +114,9 @@ class Watch:
 
     def _absorbed_norm(self, now: Snapshot, row: Row) -> None:
         """An absorber only takes. Amplitudes give nothing back if the orbitals are variational."""
+        total = sum(np.trace(gamma) for gamma in now.one_body_density)
+        drift, limits = abs(total / now.state.layout.particles - 1), (OVERLAP_WARNING, OVERLAP_STOP)
+        self._judge("overlap", now, drift, limits, "the norm of the amplitudes is off")
         if now.state.amplitudes.size and not isinstance(
             now.ansatz.motion(now.state.layout), Variational
         ):
@@ -107,7 +124,7 @@ class Watch:
         norm = float(row["norm"].real)
         self.memory["lowest_norm"] = lowest = min(norm, self.memory.get("lowest_norm", norm))
         what = "in spite of the absorber, the norm has grown"
-        self._judge("overlap", now, norm - lowest, (OVERLAP_WARNING, OVERLAP_STOP), what)
+        self._judge("overlap", now, norm - lowest, limits, what)
 
     def _gauge(self, now: Snapshot) -> None:
         layout = now.state.layout

@@ -20,7 +20,7 @@ from bivar._model.nonlocal_potential import momentum_at
 from bivar._model.one_body_density import one_body_density
 from bivar._model.propagator import Propagator
 from bivar._model.state import Orbitals, State
-from bivar._observe.field_checks import field_warnings
+from bivar._observe.field_checks import field_warnings, unresolved_carrier
 from bivar._observe.monitors import Watch
 
 FINEST, COARSEST = 0.01, 0.1
@@ -81,6 +81,7 @@ class Signal:
     ) -> None:
         self._ansatz, self._hamiltonian, self._layout = ansatz, hamiltonian, layout
         self._spacing = _spacing(propagator, every)
+        self._fixed_step = min(propagator.dt, every) if propagator and propagator.order else 0.0
         basis, forms = hamiltonian.basis, ("position", "velocity", "acceleration")
         kicked = any(name in recorded for name in ("field", "dipole", *forms[1:]))
         wanted = (*forms, "field") if hamiltonian.drives else forms[:kicked]
@@ -95,6 +96,8 @@ class Signal:
         """Warn of fields that light cannot have, and note what spectra need to know of the run."""
         for kind, message in field_warnings(self._hamiltonian, t_final).items():
             watch.warn(kind, 0, message)
+        if t_final and (doubt := unresolved_carrier(self._hamiltonian, self._fixed_step)):
+            watch.warn("carrier", 0, doubt)
         if self.names:
             finite = self._hamiltonian.basis.finite
             obstacle = ehrenfest_obstacle(self._ansatz, self._layout, finite=finite)

@@ -63,6 +63,7 @@ class Driver:
             recorded=propagation.recorder.measures.keys(),
             layout=start.initial.layout,
         )
+        self._absorption = propagation.hamiltonian.basis.absorption
         self._margin = 1e-9 * propagation.every
         self._now: Snapshot | None = None
         self._breakpoints = sorted(
@@ -110,11 +111,13 @@ class Driver:
         self.loads = propagation.recorder.start(self._present())
         end = propagation.last_sample * propagation.every
         self.signal.announce(self.watch, end, self.initial.orbitals)
+        if self._absorption is not None:
+            self.watch.count_absorbed(self._absorption, self.initial.orbitals, 0.0)
         if self.signal.names:
             self.store.add_fine(self.signal.row(0.0, self._present().state))
 
     def _conclude(self) -> None:
-        self.watch.repeat_revised()
+        self.watch.conclude(self._present())
         for kind, message in self.propagation.recorder.shortcomings(self.loads, self._present()):
             self.watch.warn_provisionally(kind, self.step.time, message)
 
@@ -143,6 +146,9 @@ class Driver:
         time, vector, dt = self.step
         if not math.isfinite(np.vdot(vector, vector).real):
             raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
+        if self._absorption is not None:
+            orbitals = self.equations.unpack(vector).orbitals
+            self.watch.count_absorbed(self._absorption, orbitals, time - before)
         if self.signal.due(before, time):
             self.store.add_fine(self.signal.row(time, self.equations.unpack(vector)))
         further = min(dt, recorder.longest_step) if time < end else None

@@ -43,6 +43,8 @@ class Ionisation(Observable):
 
         def measure(now: Snapshot) -> complex:
             kept = now.electrons if region is None else now.expectation(region)
-            return sum(now.state.layout.electrons) - kept
+            # The trace is N but for the steps' error in a CI vector's norm, which is no loss.
+            total = sum(np.trace(gamma) for gamma in now.one_body_density)
+            return complex(now.state.layout.particles * (1 - kept / total))
 
         return measure

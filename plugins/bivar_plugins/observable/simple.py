@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bivar.plugin import Array, Conditions, InputError, Observable, Snapshot
+from bivar.plugin import Array, Conditions, InputError, Observable, Regions, Snapshot
 
 
 def meaningless(name: str, where: str, remedy: str = "Leave it out.") -> InputError:
@@ -36,5 +36,8 @@ class Simple(Observable):
 
     def meter(self, conditions: Conditions) -> Callable[[Snapshot], Any]:
         if self.needs and getattr(conditions.basis, self.needs) is None:
+            inner = conditions.basis.innermost
+            if self.needs == "mesh" and isinstance(inner, Regions):
+                raise meaningless(self.name, "this basis", f"It has {' and '.join(inner.views())}.")
             raise meaningless(self.name, "this basis")
         return self.measure

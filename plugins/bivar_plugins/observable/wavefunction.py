@@ -34,7 +34,8 @@ class Bra(Ket):
 
 def _comparing(name: str, conditions: Conditions) -> Overlaps:
     if not isinstance(conditions.ansatz, Overlaps):
-        raise meaningless(name, conditions.ansatz.name)
+        particles = conditions.layout.noun.replace("particles", "bosons")
+        raise meaningless(name, f"{conditions.ansatz.name} with {particles}, as it has no overlaps")
     return conditions.ansatz
 
 

@@ -219,6 +219,28 @@ def test_the_warning_names_an_lmax_that_would_do():
     assert "basis.radius" in atom("H", run=run, radius=10, lmax=named, order=8).run().warnings[0]
 
 
+def test_an_error_of_the_steps_is_not_passed_off_as_ionisation():
+    """Nothing reaches the absorber, so all that is counted as absorbed is error."""
+
+    def run(dt):
+        more = flash(dt=dt, peak=0.3, every=2, observables=["charge_probabilities"])
+        return atom(
+            "He", "mctdhf", more, radius=50, lmax=4, order=7, shells="1s 2s", absorber="auto"
+        ).run()
+
+    coarse, fine = run(0.4), run(0.04)
+    assert any("shows as ionisation" in text for text in coarse.warnings)
+    assert abs(fine.ionisation[-1]) < 1e-7 and not fine.warnings
+    assert coarse.charge_probabilities @ np.arange(3) == pytest.approx(coarse.ionisation, abs=1e-8)
+
+
+def test_a_pulse_too_fast_for_the_step_is_warned_of():
+    run = flash() | {
+        "fields": [bivar.Pulse(frequency=800, amplitude=1e-3, cycles=2, polarization=[0, 0, 1])]
+    }
+    assert any("cannot follow" in text for text in atom("H", run=run, **COARSE).run().warnings)
+
+
 def test_the_absorber_keeps_the_harmonics_of_a_box_four_times_as_large():
     pulse = bivar.Pulse(
         wavelength="400 nm",
