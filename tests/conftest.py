@@ -1,3 +1,4 @@
+import compileall
 import os
 
 import hypothesis
@@ -11,7 +12,12 @@ hypothesis.settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Parallel workers, and the processes that they start, get one thread each."""
+    """Parallel workers, and the processes that they start, get one thread each.
+
+    The source is compiled once, in case those many processes may not write bytecode themselves.
+    """
+    for folder in ("framework", "plugins"):
+        compileall.compile_dir(config.rootpath / folder, quiet=2)
     if config.getoption("numprocesses", None):
         os.environ["OMP_NUM_THREADS"] = "1"
 

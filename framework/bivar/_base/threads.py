@@ -6,6 +6,7 @@ within `giving_way` they get only the cores that are free. The budget itself sta
 way in which bivar's own loops split their sums.
 """
 
+import collections
 import contextlib
 import functools
 import os
@@ -138,11 +139,22 @@ def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -
     pace = _pace.get()
     size = pace.governor.count if pace else budget
 
-    def alone(item: Item) -> Outcome:
-        _budget.set(1)
-        return function(item)
+    outcomes: list[Any] = [None] * len(items)
+    waiting = iter(list(enumerate(items)))
 
+    def work() -> None:
+        _budget.set(1)
+        for index, item in waiting:
+            outcomes[index] = function(item)
+
+    # The caller works too, so a helper that wakes late, or on the caller's core, costs little.
     with threads(1):
-        if size == 1:
-            return [function(item) for item in items]
-        return list(_pool(size, os.getpid()).map(alone, items))
+        helpers = [_pool(size - 1, os.getpid()).submit(work) for _ in range(size - 1)]
+        try:
+            work()
+        finally:
+            collections.deque(waiting, 0)  # After an error, no further item is begun.
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+    return outcomes

@@ -12,7 +12,8 @@ from systems import BIVAR, STARTERS, molecule, simulation, small_input
 @pytest.mark.parametrize("name", [path.stem for path in sorted(STARTERS.iterdir())])
 def test_each_starter_runs_and_is_drawn(command, tmp_path, name):
     (tmp_path / "start.toml").write_text(command("example", name)[1])
-    status, output = command("run", "start.toml", "--plot", "--set", "run.t_final=0.8")
+    short = "run.t_final=0.8", "run.every=0.4"
+    status, output = command("run", "start.toml", "--plot", "--set", *short)
     assert status == 0
     assert "left" in output and "Finished" in output and "\x1b" not in output
     assert (tmp_path / "start.png").read_bytes().startswith(b"\x89PNG")

@@ -94,4 +94,4 @@ def test_absorber_against_a_larger_box(name):
     inner = [run.density[-1].sum(axis=0)[np.abs(run.coordinates["x"]) < 10] for run in runs]
     assert np.abs(inner[0] - inner[1]).max() == pytest.approx(2.9e-3, abs=1e-4)
     assert 2 - runs[0].ionisation[-1] == pytest.approx(1.904, abs=1e-3)
-    assert not runs[0].warnings
+    assert ["net area" in text for text in runs[0].warnings] == [True]  # 2%, in this pulse.

@@ -90,6 +90,8 @@ def all_pairs(
         own, sign = products.of_pair[pairs] - first, products.sign[pairs]
         from_planes = np.zeros((len(pairs), stop - first, 2), complex)
         from_planes[np.arange(len(pairs)), own] = np.transpose([np.ones(len(pairs)), 1j * sign])
+        if hermitian:  # The product of an orbital with itself, or with its twin, is real.
+            from_planes[:, (products.bras == products.kets)[first:stop], 1] = 0
         leaders = np.empty(stop - first, int)
         leaders[own[sign > 0]] = np.flatnonzero(sign > 0)
         change = labels[q[pairs]] - labels[p[pairs]]
