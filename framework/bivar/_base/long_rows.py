@@ -26,6 +26,14 @@ def overlaps(left: Array, right: Array) -> Array:
     return np.sum(parts, axis=0)
 
 
+def inner(left: Array, right: Array) -> complex:
+    """Σ left × right over all entries, in slices that are too short for BLAS to thread."""
+    left, right = left.reshape(-1), right.reshape(-1)
+    if len(left) <= 2 * _SLICE:
+        return complex(np.dot(left, right))
+    return complex(sum(np.dot(left[at], right[at]) for at in point_slices(len(left))))
+
+
 def add_products(target: Array, terms: Sequence[tuple[Array, Array]]) -> None:
     """Add `matrix @ rows` to `target`, for each (matrix, rows)."""
 

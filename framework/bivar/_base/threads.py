@@ -6,18 +6,17 @@ within `giving_way` they get only the cores that are free. The budget itself sta
 way in which bivar's own loops split their sums.
 """
 
-import collections
 import contextlib
 import functools
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import threadpoolctl
 
+from bivar._base.helpers import helpers
 from bivar._base.load import WINDOW_SECONDS, Governor, Usage, fitting_threads
 
 Item = TypeVar("Item")
@@ -123,12 +122,6 @@ def keep_pace() -> None:
         pace.keep()
 
 
-@functools.lru_cache(4)
-def _pool(size: int, process: int) -> ThreadPoolExecutor:
-    """Kept for each process, as a forked one does not inherit the threads."""
-    return ThreadPoolExecutor(size)
-
-
 def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """`function` on each item, sharing out the budget: BLAS has one thread meanwhile."""
     budget = thread_count() if len(items) > 1 else 1
@@ -139,22 +132,7 @@ def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -
     pace = _pace.get()
     size = pace.governor.count if pace else budget
 
-    outcomes: list[Any] = [None] * len(items)
-    waiting = iter(list(enumerate(items)))
-
-    def work() -> None:
-        _budget.set(1)
-        for index, item in waiting:
-            outcomes[index] = function(item)
-
-    # The caller works too, so a helper that wakes late, or on the caller's core, costs little.
     with threads(1):
-        helpers = [_pool(size - 1, os.getpid()).submit(work) for _ in range(size - 1)]
-        try:
-            work()
-        finally:
-            collections.deque(waiting, 0)  # After an error, no further item is begun.
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
-    return outcomes
+        if size == 1:
+            return [function(item) for item in items]
+        return helpers(size - 1, os.getpid()).map(function, items, lambda: _budget.set(1))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
-from bivar._base.long_rows import add_products, overlaps
+from bivar._base.long_rows import add_products, inner, overlaps
 from bivar._model.state import Orbitals
 
 
@@ -26,7 +26,7 @@ def add_gauge_motion(rates: Array, orbitals: Orbitals, generator: Operator) -> c
         for target, (own, dual_rates) in zip(rates, sides, strict=False):
             leak = overlaps(own[rest], dual_rates[core]) * layout.same_label[rest, core]
             add_products(target[rest], [(-leak, own[core])])
-        turning = np.dot(orbitals.bra[core].ravel(), moved.ket[core].ravel())
+        turning = inner(orbitals.bra[core], moved.ket[core])
         energy += -1j * layout.spin_sets.count(index) * turning
     return energy
 

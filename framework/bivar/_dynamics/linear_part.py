@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
-from bivar._base.compiled import compiled
 from bivar._base.phi_functions import pade_fractions, phi
+from bivar._base.vectors import add_multiple
 from bivar._dynamics.frozen_core import Core
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis, Split, Stiff
@@ -56,18 +56,12 @@ def linear_parts(
     return lambda orbitals: _OnOrbitals(functions(), orbitals)
 
 
-@compiled
-def _add_multiple(target: Array, weight: complex, vector: Array) -> None:
-    for n in range(len(target)):
-        target[n] += weight * vector[n]
-
-
 def _weighted_sum(weight: Callable[[int], complex], terms: Terms) -> Array:
     """Σ_k weight(k) terms[k], with no temporary arrays."""
     (k, first), *others = terms.items()
     total = np.multiply(complex(weight(k)), first, order="C")
     for k, term in others:
-        _add_multiple(total.reshape(-1), complex(weight(k)), term.reshape(-1))
+        add_multiple(total.reshape(-1), complex(weight(k)), term.reshape(-1))
     return total
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import zaxpy
 
 from bivar._base.arrays import Array, Operator
 from bivar._base.errors import InputError
 from bivar._base.threads import keep_pace
+from bivar._base.vectors import add_multiple
 from bivar._model.basis import Basis
 from bivar._model.fields import Drive, ElectricField, Potential, is_on
 from bivar._model.integrals import Integrals
@@ -51,7 +51,7 @@ def _add_terms(total: Array, terms: Sequence[_Term], rows: Array) -> Array:
         term = apply(rows)
         alike = total.shape == term.shape and total.dtype == term.dtype == complex
         if alike and total.size and total.flags.carray and not np.may_share_memory(total, rows):
-            zaxpy(term.reshape(-1), total.reshape(-1), a=weight)
+            add_multiple(total.reshape(-1), complex(weight), term.reshape(-1))
         else:
             total = total + weight * term
     return total

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array
-from bivar._base.long_rows import overlaps
+from bivar._base.long_rows import inner, overlaps
 from bivar._model.densities import CompactDensity, determinant_density
 from bivar._model.mean_fields import MeanFields, require_any_statistics
 from bivar._model.state import Orbitals
@@ -103,7 +103,7 @@ def evaluate_determinant(integrals: Integrals) -> Evaluation:
     density = determinant_density(integrals.layout)
     orbitals, one_body = integrals.orbitals, density.one_body
     forces = integrals.u.forces(density)(orbitals)[0]
-    energy = complex(one_body @ integrals.h + np.dot(orbitals.bra.ravel(), forces.ravel()) / 2)
+    energy = complex(one_body @ integrals.h + inner(orbitals.bra, forces) / 2)
     excess = density.spins[0] - density.spins[1] if integrals.layout.restricted else None
     return Evaluation(energy, np.zeros(0, complex), -1j * energy, one_body, density, excess)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
+from bivar._base.long_rows import inner
 from bivar._model.state import Orbitals
 
 SMALLEST_EXCESS, LARGEST_SHARE = 1e-6, 0.2
@@ -20,7 +21,7 @@ def _count(orbitals: Orbitals, images: Array) -> float:
     layout = orbitals.layout
     weights = layout.occupations.sum(axis=0) / (layout.particles if layout.bosons else 1)
     rows = np.flatnonzero(weights)
-    return float(sum(weights[p] * np.dot(orbitals.bra[p], images[p]).real for p in rows))
+    return float(sum(weights[p] * inner(orbitals.bra[p], images[p]).real for p in rows))
 
 
 class Ledger(NamedTuple):

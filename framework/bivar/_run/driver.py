@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from bivar._base.errors import BivarError, CalculationError, InputError, Interrupted
+from bivar._base.long_rows import inner
 from bivar._dynamics.derivative import SharingEquations
 from bivar._files.format import Checkpoint
 from bivar._files.store import MemoryStore, StorageError
@@ -144,7 +145,7 @@ class Driver:
         self._now = None
         self.step = propagator.advance(equations, self.step, goal)
         time, vector, dt = self.step
-        if not math.isfinite(np.vdot(vector, vector).real):
+        if not math.isfinite(abs(inner(vector, vector))):
             raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
         if self._absorption is not None:
             orbitals = self.equations.unpack(vector).orbitals

@@ -72,7 +72,10 @@ def test_other_spellings_give_the_same_result(tmp_path, data):
             "ansatz.frozen=1 propagator.name=splitting",
             "frozen ones must stay. These can: adaptive, cmf, etdrk4, gauss, rk4",
         ),
-        ("ansatz.name=tdccsd propagator.name=splitting", "These can: adaptive, cmf, etdrk4, gauss, rk4"),
+        (
+            "ansatz.name=tdccsd propagator.name=splitting",
+            "These can: adaptive, cmf, etdrk4, gauss, rk4",
+        ),
         ("ansatz.name=tdccsd basis.absorber=x**2", "use one of: hn-tdcc, mctdhf"),
         ("basis.absorber=x", "negative"),
         ("basis.box=[8,-8]", "basis.box"),

@@ -84,10 +84,11 @@ class MultipoleMeanFields(MeanFields):
             return lambda orbitals: np.zeros_like(orbitals.stack)  # J and K cancel.
         hermitian = not self.orbitals.independent_bra
         products, i, p = pairs.exchange_pairs(layout, self._twins, hermitian)
-        exchange = self._multipoles.whitened(self._values, products)
-        filled = (layout.occupations.sum(axis=0)[i] * (i == p))[i == p]
-        hartree = np.tensordot(filled, exchange[products.of_pair[: len(i)][i == p]], 1)
-        whitened = np.concatenate([hartree[None], exchange])
+        # The Hartree potential goes first, before the exchange potentials.
+        whitened = self._multipoles.whitened(self._values, products, spare=1)
+        whitened[0] = 0
+        for row, product in zip(i[i == p], products.of_pair[: len(i)][i == p], strict=True):
+            whitened[0] += layout.occupations[:, row].sum() * whitened[1 + product]
         potentials = self._multipoles.potentials(whitened, np.append(0, products.orders))
         rows = np.arange(sum(layout.sizes))
         shares = np.append(weights.sum(axis=0), -(layout.occupations[:, i] * weights[:, p]).sum(0))

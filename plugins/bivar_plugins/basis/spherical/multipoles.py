@@ -69,9 +69,13 @@ class Multipoles:
         self._each(transform, len(result) * len(rows))
         return result
 
-    def whitened(self, values: Array, products: Products) -> Array:
-        """C⁻¹ρ for the multipoles ρ of each product. Two interact by their dot product."""
-        result = np.empty((len(products.orders), *self._moments))
+    def whitened(self, values: Array, products: Products, spare: int = 0) -> Array:
+        """C⁻¹ρ for the multipoles ρ of each product, after so many `spare` rows that are unset.
+
+        Two of them interact by their dot product.
+        """
+        whole = np.empty((spare + len(products.orders), *self._moments))
+        result = whole[spare:]
         flat = values.reshape(*values.shape[:3], -1)
 
         def work(order: int, at: slice) -> None:
@@ -82,7 +86,7 @@ class Multipoles:
             self.poisson.whiten(result[at])
 
         self._in_batches(work, products.orders)
-        return result
+        return whole
 
     def potentials(self, whitened: Array, orders: Array) -> Array:
         """The potentials on the points, at [n, *planes]. It overwrites `whitened`."""
