@@ -19,10 +19,12 @@ pulse = bivar.Pulse(
 shells = "1s 2s 2p 3s 3p 4s" if QUICK else "1s 2s 2p 3s 3p 3d 4s 4p"
 size = {"radius": 12, "lmax": 1, "order": 7} if QUICK else {"radius": 60, "lmax": 20, "order": 10}
 argon = bivar.Simulation(
-    basis=bivar.basis("spherical", atoms="Ar", shells=shells, absorber="auto", **size),
+    basis=bivar.basis(
+        "spherical", atoms="Ar", shells=shells, multipoles=10, absorber="auto", **size
+    ),
     ansatz=bivar.ansatz("oatdccd", frozen=5),
     fields=[pulse],
-    propagator=bivar.propagator("etdrk4", dt=0.1),
+    propagator=bivar.propagator("etdrk4", dt=0.125),
     t_final=2 if QUICK else 330,
     every=2,
 )
