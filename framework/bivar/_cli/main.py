@@ -160,6 +160,7 @@ def _explained(error: Exception) -> str:
 
 def console() -> int:
     """The installed command."""
+    gc.set_threshold(50_000)  # Importing makes many objects and little garbage.
     status = main()
     gc.freeze()  # Every file is closed, and collecting Numba's objects would take 0.2 s.
     return status

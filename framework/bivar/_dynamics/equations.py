@@ -7,6 +7,7 @@ import numpy as np
 from bivar._base.arrays import Array, Operator
 from bivar._base.heap import recycle_work_arrays
 from bivar._dynamics.coupling import coupler
+from bivar._dynamics.drift import drifts, rounded
 from bivar._dynamics.frozen_core import add_gauge_motion
 from bivar._dynamics.linear_part import follows_h, linear_parts
 from bivar._model.ansatz import Ansatz, LinearAmplitudes
@@ -55,7 +56,7 @@ class EquationsOfMotion:
         self._absorption = hamiltonian.basis.absorption
         absorbing = self._absorption is not None or template.absorbed
         self._couple = coupler(ansatz, template, absorbing=absorbing)
-        self._real = hamiltonian.basis.real
+        self._drifts = drifts(hamiltonian.basis, len(template.stack))
         self._linear_parts = linear_parts(ansatz, hamiltonian.basis, template)
         moving = isinstance(ansatz.motion(self.layout), Variational | FockDriven)
         self._carries_core = moving and self.layout.frozen > 0
@@ -122,19 +123,7 @@ class EquationsOfMotion:
         return self._rate(time, vector, self._split.apply_rest)
 
     def drift(self, vector: Array, duration: float) -> Array:
-        split = self._split
-        assert split is not None, "declare needs = {'split'}"
-        orbitals = self._orbitals(vector)
-        factors = np.exp((-1j * duration) * split.spectrum)
-        if self._real:
-            sides = (
-                np.array([factors, factors.conj()])[:, None]
-                if orbitals.independent_bra
-                else factors
-            )
-            moved = split.apply_function(sides, orbitals.stack)
-        else:
-            moved = orbitals.acted_on(lambda rows: split.apply_function(factors, rows))
+        moved = self._drifts(rounded(duration))(vector[: self._size].reshape(self._shape))
         return np.concatenate((moved.ravel(), vector[self._size :]))
 
     def linear_part(self, vector: Array) -> LinearPart:

@@ -15,6 +15,7 @@ import numpy as np
 from bivar._base.arrays import Array, Operator
 from bivar._base.phi_functions import pade_fractions, phi
 from bivar._base.vectors import add_multiple
+from bivar._dynamics.drift import rounded
 from bivar._dynamics.frozen_core import Core
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis, Split, Stiff
@@ -172,8 +173,7 @@ class _OnOrbitals:
     def phi(self, duration: float, terms: Terms) -> Array:
         if not duration:
             return _at_zero(terms)
-        # Equal steps differ by rounding. Using the rounded one keeps a resumed run identical.
-        duration = float(f"{duration:.10e}")
+        duration = rounded(duration)
         tail = _at_zero({k: term[self._size :] for k, term in terms.items()})
         result = np.empty(self._size + len(tail), complex)
         kets = {k: self._kets(term) for k, term in terms.items()}
