@@ -1,4 +1,4 @@
-"""High harmonics of one-dimensional beryllium by TDHF, OATDCCD and MCTDHF. About 1 min."""
+"""High harmonics of one-dimensional beryllium by TDHF, OATDCCD and MCTDHF. About 1.5 min."""
 
 import sys
 

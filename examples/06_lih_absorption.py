@@ -1,4 +1,4 @@
-"""The absorption spectrum of LiH from two kicks. Needs PySCF. About 1 min."""
+"""The absorption spectrum of LiH from two kicks. Needs PySCF. About 3 min."""
 
 import sys
 

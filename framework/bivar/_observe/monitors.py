@@ -59,20 +59,19 @@ class Watch:
         kinds, warnings = self.memory.pop("provisional", []), self.memory["warnings"]
         self.memory["warnings"] = {kind: warnings[kind] for kind in warnings if kind not in kinds}
 
+    def open_ledger(self, absorption: Operator, now: Snapshot) -> None:
+        self.memory["ledger"] = list(Ledger.opened(absorption, now))
+
     def count_absorbed(self, absorption: Operator, orbitals: Orbitals, elapsed: float) -> None:
-        """Call at t = 0, with no time elapsed, and after each step."""
-        if not elapsed:
-            self.memory["ledger"] = list(Ledger.opened(absorption, orbitals))
-        elif kept := self.memory.get("ledger"):
+        """Call after each step. A run that was begun in format 1 has no ledger."""
+        if kept := self.memory.get("ledger"):
             self.memory["ledger"] = list(Ledger(*kept).after(absorption, orbitals, elapsed))
 
     def conclude(self, now: Snapshot) -> None:
         """Give the warnings that belong to the end of a run."""
         for text in self._revised.values():
             logging.getLogger("bivar").warning("%s", text)
-        if (kept := self.memory.get("ledger")) and (
-            doubt := Ledger(*kept).doubt(now.state.orbitals)
-        ):
+        if (kept := self.memory.get("ledger")) and (doubt := Ledger(*kept).doubt(now)):
             self.warn_provisionally("yield", now.time, doubt)
 
     def check(self, now: Snapshot, row: Row) -> None:

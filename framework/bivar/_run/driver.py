@@ -113,7 +113,7 @@ class Driver:
         end = propagation.last_sample * propagation.every
         self.signal.announce(self.watch, end, self.initial.orbitals)
         if self._absorption is not None:
-            self.watch.count_absorbed(self._absorption, self.initial.orbitals, 0.0)
+            self.watch.open_ledger(self._absorption, self._present())
         if self.signal.names:
             self.store.add_fine(self.signal.row(0.0, self._present().state))
 

@@ -229,7 +229,7 @@ def test_an_error_of_the_steps_is_not_passed_off_as_ionisation():
         ).run()
 
     coarse, fine = run(0.4), run(0.04)
-    assert any("shows as ionisation" in text for text in coarse.warnings)
+    assert any("an error of the time steps" in text for text in coarse.warnings)
     assert abs(fine.ionisation[-1]) < 1e-7 and not fine.warnings
     assert coarse.charge_probabilities @ np.arange(3) == pytest.approx(coarse.ionisation, abs=1e-8)
 
