@@ -52,7 +52,9 @@ def test_a_step(name, benchmark, report, unit):
     (step, points), seconds = stepper(name), {1: [], 2: []}
 
     def rounds():
-        for _ in range(7):
+        with threads(2):  # The loops find out whether sharing pays.
+            step(), step()
+        for _ in range(9):
             unit.sample()
             for count, times in seconds.items():
                 with threads(count):

@@ -51,7 +51,7 @@ def convolution():
     simulation, _, _ = prepared("48-cubed")
     columns = np.ones((16, 48**3), complex).T
     count = 16 * 2 * 5 * 96 * np.log2(96) * (48**2 + 48 * 96 + 96**2)
-    return lambda: simulation.basis._convolve(columns), count
+    return lambda: simulation.basis._interaction.convolve(columns), count
 
 
 @pytest.mark.parametrize(
