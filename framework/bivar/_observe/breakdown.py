@@ -34,9 +34,10 @@ def non_hermiticity(orbitals: Orbitals, gammas: list[Array]) -> float:
     layout, largest = orbitals.layout, 0.0
     for rows, gamma in zip(layout.rows, gammas, strict=True):
         if orbitals.independent_bra:  # It acts within the span of the kets and the bras.
-            span, zero = np.vstack([orbitals.ket[rows], orbitals.bra[rows].conj()]), 0 * gamma
+            span = np.vstack([orbitals.ket[rows], orbitals.bra[rows].conj()])
             metric = (span.conj() @ span.T) * np.tile(layout.same_label[rows, rows], (2, 2))
-            difference = np.block([[zero, gamma.T], [-gamma.conj(), zero]]) @ metric
+            size = len(gamma)
+            difference = np.vstack([gamma.T @ metric[size:], -gamma.conj() @ metric[:size]])
         else:
             difference = gamma.T - gamma.conj()
         largest = max(largest, np.abs(np.linalg.eigvals(difference)).max(initial=0) / 2)
@@ -88,6 +89,6 @@ def _p_space(now: Snapshot, memory: dict[str, Any]) -> dict[str, str]:
         return {}
     return {
         "p-space": f"occupations in two groups of orbitals are within {gap:.1e}, so the P-space "
-        "equations are nearly singular. Use the adaptive propagator, and compare with "
+        "equations are nearly singular. Use step control, and compare with "
         + ("mctdhb." if layout.bosons else "mctdhf without a core.")
     }

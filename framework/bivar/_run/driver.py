@@ -23,7 +23,7 @@ from bivar._observe.signal import Signal
 from bivar._observe.snapshot import Snapshot
 from bivar._run.interruptions import caught_signals
 from bivar._run.progress import Report
-from bivar._run.stability import has_empty_orbitals, step_advice
+from bivar._run.stability import has_empty_orbitals, meaningful_entries, step_advice
 
 Callback = Callable[[Snapshot], Any]
 """Called at each sample. Returning True ends the run there."""
@@ -192,7 +192,8 @@ class Driver:
         dt = self.propagation.every / max(
             1, math.ceil(self.propagation.every / propagator.dt - 1e-6)
         )
-        return step_advice(propagator, self.equations, step.time, step.vector, dt)
+        used = meaningful_entries(self.propagation.hamiltonian.basis, self.initial)
+        return step_advice(propagator, self.equations, step.time, step.vector, dt, used)
 
     def _check_step(self, now: Snapshot) -> None:
         """Warn of an unstable step at the start, unless empty orbitals make that moment stiff."""

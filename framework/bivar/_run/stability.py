@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from bivar._base.arrays import Array
+from bivar._model.basis import Basis
+from bivar._model.centred import centred
 from bivar._model.motion import Variational
 from bivar._model.propagator import Equations, Propagator, Rate
+from bivar._model.state import Orbitals, State
 from bivar._observe.snapshot import Snapshot, density_by_set
 
 
@@ -18,9 +21,18 @@ def has_empty_orbitals(now: Snapshot) -> bool:
     return bool(least <= 100 * now.ansatz.regularisation)
 
 
-def fastest_frequency(rate: Rate, time: float, vector: Array) -> float:
+def meaningful_entries(basis: Basis, state: State) -> Array | float:
+    """Ones and zeros over the state vector. Rows with some labels have entries that stay unused."""
+    if not (labels := state.layout.labels):
+        return 1.0
+    ones = Orbitals(state.layout, np.ones_like(state.orbitals.stack))
+    used = centred(basis).carried(ones, basis.innermost, labels).stack
+    return np.append(used, np.ones(1 + len(state.amplitudes)))
+
+
+def fastest_frequency(rate: Rate, time: float, vector: Array, used: Array | float = 1.0) -> float:
     """The spectral radius of the rate's Jacobian, by power iteration on finite differences."""
-    direction = np.random.default_rng(0).standard_normal(2 * len(vector)).view(complex)
+    direction = np.random.default_rng(0).standard_normal(2 * len(vector)).view(complex) * used
     here, growth, length = rate(time, vector), [], 1e-7
     for _ in range(24):
         direction *= length / np.linalg.norm(direction)
@@ -32,13 +44,18 @@ def fastest_frequency(rate: Rate, time: float, vector: Array) -> float:
 
 
 def step_advice(
-    propagator: Propagator, equations: Equations, time: float, vector: Array, dt: float
+    propagator: Propagator,
+    equations: Equations,
+    time: float,
+    vector: Array,
+    dt: float,
+    used: Array | float = 1.0,
 ) -> str | None:
     """A sentence that names a stable step, if steps of `dt` are not."""
     limit = propagator.stability_limit(equations)
     if limit is None:
         return None
-    frequency = fastest_frequency(limit[0], time, vector)
+    frequency = fastest_frequency(limit[0], time, vector, used)
     if not frequency * dt > limit[1]:
         return None
     safe = 0.5 * limit[1] / frequency

@@ -170,6 +170,7 @@ def test_a_frozen_core_leaves_the_step_to_the_valence_electrons():
         atom("Ar", ansatz, flash("velocity", dt=dt), **COARSE).run() for dt in (0.25, 0.0625)
     )
     assert np.abs(long.position - short.position).max() < 1e-3 * np.abs(short.position).max()
+    assert not any("time step" in text for text in long.warnings)
 
 
 def test_a_kick_gives_its_momentum_and_energy():
