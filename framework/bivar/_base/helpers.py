@@ -50,7 +50,7 @@ class Helpers:
         self, function: Callable[[Any], Any], items: Sequence[Any], prepare: Callable[[], object]
     ) -> list[Any]:
         """`function` on each item. Each thread calls `prepare` before it begins."""
-        timings = self._timings(getattr(function, "__code__", type(function)), len(items))
+        timings = self._timings(getattr(function, "__code__", None), len(items))
         shared, began = timings.should_share(), time.perf_counter()
         outcomes = self._share(function, items, prepare) if shared else list(map(function, items))
         timings.note(shared, time.perf_counter() - began)

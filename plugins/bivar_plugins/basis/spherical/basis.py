@@ -33,7 +33,8 @@ class Spherical(Atom):
 
     def _as(self, cls: type["Spherical"], **changes: Any) -> "Spherical":
         own = {field.name: getattr(self, field.name) for field in attrs.fields(Spherical)}
-        return cls(**(own | {"first_element": self.first_length} | changes))
+        own["first_element"] = self.first_length
+        return cls(**(own | changes))
 
     def _shells(self, electrons: int, count: int) -> list[shells.Shell]:
         """The shells for this many electrons and orbitals of one spin."""
