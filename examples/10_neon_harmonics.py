@@ -1,4 +1,4 @@
-"""High harmonics of real neon at 800 nm by TDHF, with the 1s shell frozen. About 8 min."""
+"""High harmonics of real neon at 800 nm by TDHF, with the 1s shell frozen. About 6 min."""
 
 import sys
 
@@ -17,11 +17,10 @@ pulse = bivar.Pulse(
     polarization=[0, 0, 1],
     gauge="velocity",
 )
-# The electron swings out to twice its quiver radius of 33 bohr, and the absorber lies beyond that.
+# The electron swings out to twice its quiver radius of 33 bohr. Complex scaling gives it back from
+# beyond the box, where an absorbing potential would need a radius of 115.
 neon = bivar.Simulation(
-    basis=bivar.basis(
-        "spherical", atoms="Ne", radius=120, lmax=4 if QUICK else 40, absorber="auto"
-    ),
+    basis=bivar.basis("spherical", atoms="Ne", radius=64, lmax=4 if QUICK else 40, absorber="auto"),
     ansatz=bivar.ansatz("tdhf", frozen=1),
     fields=[pulse],
     propagator=bivar.propagator("etdrk4", dt=0.125),

@@ -53,8 +53,8 @@ class EquationsOfMotion:
         self._size = template.stack.size
         self._constant = hamiltonian.basis.constant
         self._split = hamiltonian.basis.split
-        self._absorption = hamiltonian.basis.absorption
-        absorbing = self._absorption is not None or template.absorbed
+        self._absorbs = hamiltonian.basis.absorption is not None
+        absorbing = self._absorbs or template.absorbed
         self._couple = coupler(ansatz, template, absorbing=absorbing)
         self._drifts = drifts(hamiltonian.basis, len(template.stack))
         self._linear_parts = linear_parts(ansatz, hamiltonian.basis, template)
@@ -86,10 +86,10 @@ class EquationsOfMotion:
         Returns the energy that moves the phase, beyond the ansatz's own.
         """
         total = out.reshape(self._shape)
-        if self._absorption is None:
+        if not self._absorbs:
             total[...] = rates
         else:
-            loss = self._absorption(orbitals.stack)
+            loss = self.hamiltonian.losses(time, orbitals)
             for rows in self.layout.rows:
                 loss[:, rows][:, : self.layout.frozen] = 0
             np.subtract(rates, loss, out=total)

@@ -15,11 +15,12 @@ from bivar._base.errors import CalculationError
 from bivar._base.long_rows import overlaps
 from bivar._dynamics.derivative import Pass
 from bivar._dynamics.orbital_equations import regularised_inverse
-from bivar._model.basis import Basis, Split
+from bivar._model.basis import Split
+from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.state import Orbitals
 
 
-def mixing_rates(found: Pass, basis: Basis, epsilon: float) -> Array:
+def mixing_rates(found: Pass, hamiltonian: Hamiltonian, time: float, epsilon: float) -> Array:
     """N at [side, p, q] over all rows, read off the orbitals' rates. Frozen rows get zeros."""
     if found.integrals is None or found.coupling is None:
         raise CalculationError("the orbital equations are singular.")
@@ -27,8 +28,8 @@ def mixing_rates(found: Pass, basis: Basis, epsilon: float) -> Array:
     orbitals, layout = integrals.orbitals, integrals.layout
     stack, sides = orbitals.stack, len(orbitals.stack)
     change = found.rate[: stack.size].reshape(stack.shape)
-    if basis.absorption is not None:
-        change = change + basis.absorption(stack)
+    if hamiltonian.basis.absorption is not None:
+        change = change + hamiltonian.losses(time, orbitals)
     unmixed = integrals.h_applied - np.array([1j, -1j])[:sides, None, None] * change
     forces = integrals.u.forces(evaluation.two_body)(orbitals)
     result = np.zeros((sides, *layout.same_label.shape), complex)

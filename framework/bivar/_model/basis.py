@@ -30,7 +30,7 @@ class Split(Protocol):
 class Stiff(Protocol):
     """The fast part K = h₀ − iW of h and the absorber, where K − shift can be solved cheaply.
 
-    K equals its transpose. Both methods act along the last axis, on any number of rows.
+    Both methods act along the last axis, on any number of rows.
     """
 
     def apply(self, orbitals: Array) -> Array:

@@ -12,6 +12,7 @@ from bivar._base.errors import InputError
 from bivar._base.threads import keep_pace
 from bivar._base.vectors import add_multiple
 from bivar._model.basis import Basis
+from bivar._model.exterior import Exterior
 from bivar._model.fields import Drive, ElectricField, Potential, is_on
 from bivar._model.integrals import Integrals
 from bivar._model.interaction_scale import InteractionScale, ScaledMeanFields
@@ -81,6 +82,7 @@ class Hamiltonian:
     def __init__(self, basis: Basis, drives: Sequence[Drive] = ()) -> None:
         self.basis = basis
         self.drives = tuple(drives)
+        self.exterior = basis.innermost if isinstance(basis.innermost, Exterior) else None
         self._inside: float | None = None
         self._potentials = [drive for drive in drives if isinstance(drive, Potential)]
         self._scales = [drive for drive in drives if isinstance(drive, InteractionScale)]
@@ -143,6 +145,13 @@ class Hamiltonian:
         for _, direction, potential in fields:
             total += potential(time) * direction
         return total
+
+    def losses(self, time: float, orbitals: Orbitals) -> Array:
+        """The stack of W|φ⟩ and ⟨φ̃|W†, for a basis that absorbs."""
+        if self.exterior is not None:
+            return orbitals.acted_on(self.exterior.absorption_in(self.vector_potential(time)))
+        assert self.basis.absorption is not None
+        return self.basis.absorption(orbitals.stack)
 
     def potentials(self, time: float) -> list[Operator]:
         """The time-dependent potentials that are on."""

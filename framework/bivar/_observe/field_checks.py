@@ -1,10 +1,14 @@
 """Fields that are valid input, but most likely not what was meant."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from bivar._base.arrays import Array
 from bivar._model.basis import Basis
-from bivar._model.fields import ElectricField, Field, Pulse
+from bivar._model.exterior import Scalable
+from bivar._model.fields import Drive, ElectricField, Field, Potential, Pulse
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.regions import Regions
 from bivar._model.vector_potential import VectorPotential
@@ -13,6 +17,7 @@ NET_AREA = 0.01
 """The part of its largest vector potential that a pulse may leave behind without a warning."""
 QUIVER_RADII = 3.5
 """How far a box must reach, so that its absorber spares the electrons that return."""
+_LONGEST_FIELD = 1e5
 _POINTS = 601
 
 
@@ -23,7 +28,7 @@ def field_warnings(hamiltonian: Hamiltonian, t_final: float) -> dict[str, str]:
     fields = [field for field in fields if field.breakpoints[0] < t_final]
     if fields and (message := _net_area(hamiltonian, fields, t_final)):
         found["net area"] = message
-    if fields and (message := _cut_trajectories(hamiltonian.basis, fields, t_final)):
+    if fields and (message := _cut_trajectories(hamiltonian, fields, t_final)):
         found["quiver"] = message
     for field in fields:
         if isinstance(field, Field) and field.vector_potential and (at := _jump(field, t_final)):
@@ -62,16 +67,23 @@ def _oscillates(strengths: Array) -> bool:
     return bool(min(strengths.max(), -strengths.min()) > 0.02 * np.abs(strengths).max())
 
 
-def _quiver_radius(field: ElectricField, t_final: float) -> float:
-    """E₀ / ω², which is A₀² / E₀; 0 for a field that does not oscillate."""
+class _Quiver(NamedTuple):
+    radius: float
+    """E₀ / ω², which is A₀² / E₀."""
+    momentum: float
+    """A₀."""
+
+
+def _quiver(field: ElectricField, t_final: float) -> _Quiver:
+    """Zeros for a field that does not oscillate."""
     if isinstance(field, Pulse):
-        return abs(field.peak) / field.omega**2
+        return _Quiver(abs(field.peak) / field.omega**2, abs(field.peak) / field.omega)
     times = _times(field, t_final).tolist()
     strengths = np.array([field(time) for time in times])
     if not _oscillates(strengths):
-        return 0.0
-    swing = np.ptp(list(map(VectorPotential(field), times))) / 2
-    return float(swing**2 / np.abs(strengths).max())
+        return _Quiver(0.0, 0.0)
+    swing = float(np.ptp(list(map(VectorPotential(field), times))) / 2)
+    return _Quiver(swing**2 / float(np.abs(strengths).max()), swing)
 
 
 def _reach(basis: Basis, direction: Array) -> float:
@@ -84,15 +96,43 @@ def _reach(basis: Basis, direction: Array) -> float:
     return float(np.linalg.norm(direction) / np.abs(direction / halves).max())
 
 
-def _cut_trajectories(basis: Basis, fields: list[ElectricField], t_final: float) -> str | None:
+def with_fitting_absorber(basis: Basis, drives: Sequence[Drive]) -> Basis:
+    """The basis of a run, with a scaled exterior if it offers one and these drives call for it.
+
+    The choice does not depend on the length of the run, which `resume` may change.
+    """
+    if not isinstance(basis, Scalable):
+        return basis
+    fields = [drive for drive in drives if isinstance(drive, ElectricField)]
+    if any(isinstance(drive, Potential) for drive in drives) or any(
+        field.gauge != "velocity" or field.breakpoints[-1] > _LONGEST_FIELD for field in fields
+    ):
+        return basis.with_exterior(None, False)
+    parts = [part for field in fields for part in field._linear_parts()]
+    quivers = [_quiver(part, part.breakpoints[-1]) for part in parts]
+    radius = max((each.radius for each in quivers), default=0.0)
+    momentum = sum(each.momentum for each in quivers)
+    reach = _reach(basis, np.array(parts[0].directions[0])) if parts else np.inf
+    return basis.with_exterior((radius, momentum), reach < QUIVER_RADII * radius)
+
+
+def _cut_trajectories(
+    hamiltonian: Hamiltonian, fields: list[ElectricField], t_final: float
+) -> str | None:
+    basis, exterior = hamiltonian.basis, hamiltonian.exterior
     for part in (part for field in fields if basis.absorption for part in field._linear_parts()):
-        radius, reach = _quiver_radius(part, t_final), _reach(basis, np.array(part.directions[0]))
-        if reach < QUIVER_RADII * radius:
+        radius, reach = _quiver(part, t_final).radius, _reach(basis, np.array(part.directions[0]))
+        needed, other_way = QUIVER_RADII * radius, ""
+        if exterior is not None:
+            needed = min(needed, exterior.sufficient_radius)
+        elif isinstance(basis.innermost, Scalable):
+            other_way = ' In the velocity gauge, basis.absorber = "scaling" needs far less.'
+        if reach < needed:
             return (
                 f"a free electron quivers by {radius:.3g} bohr in this field, and the box reaches "
                 f"only {reach:.3g}. The absorber then takes electrons that would return, which "
                 "spoils harmonics and rescattering. For those, let the box reach "
-                f"{np.ceil(QUIVER_RADII * radius):g}."
+                f"{np.ceil(needed):g}.{other_way}"
             )
     return None
 

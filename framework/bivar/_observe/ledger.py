@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bivar._base.arrays import Operator
+from bivar._base.arrays import Array
 from bivar._base.long_rows import inner
 from bivar._model.state import Orbitals
 from bivar._observe.snapshot import Snapshot
@@ -30,12 +30,15 @@ class Ledger(NamedTuple):
     rate: float
 
     @classmethod
-    def opened(cls, absorption: Operator, now: Snapshot) -> "Ledger":
-        return cls(_kept_share(now), 0.0, 0.0).after(absorption, now.state.orbitals, 0.0)
+    def opened(cls, now: Snapshot) -> "Ledger":
+        orbitals = now.state.orbitals
+        losses = now.hamiltonian.losses(now.time, orbitals)
+        return cls(_kept_share(now), 0.0, 0.0).after(orbitals, losses, 0.0)
 
-    def after(self, absorption: Operator, orbitals: Orbitals, elapsed: float) -> "Ledger":
+    def after(self, orbitals: Orbitals, losses: Array, elapsed: float) -> "Ledger":
+        """`losses` is the stack of W on the orbitals."""
         fullest = float(orbitals.layout.occupations.sum(axis=0).max())
-        rate = 2 * fullest * abs(inner(orbitals.bra, absorption(orbitals.ket)))
+        rate = 2 * fullest * abs(inner(orbitals.bra, losses[0]))
         return Ledger(self.first_share, self.most_absorbed + elapsed * (self.rate + rate) / 2, rate)
 
     def doubt(self, now: Snapshot) -> str | None:

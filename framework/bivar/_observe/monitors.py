@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bivar._base.arrays import Operator
+from bivar._base.arrays import Array
 from bivar._base.errors import CalculationError
 from bivar._files.format import Row
 from bivar._model.ansatz import Diagnoses
@@ -59,13 +59,13 @@ class Watch:
         kinds, warnings = self.memory.pop("provisional", []), self.memory["warnings"]
         self.memory["warnings"] = {kind: warnings[kind] for kind in warnings if kind not in kinds}
 
-    def open_ledger(self, absorption: Operator, now: Snapshot) -> None:
-        self.memory["ledger"] = list(Ledger.opened(absorption, now))
+    def open_ledger(self, now: Snapshot) -> None:
+        self.memory["ledger"] = list(Ledger.opened(now))
 
-    def count_absorbed(self, absorption: Operator, orbitals: Orbitals, elapsed: float) -> None:
+    def count_absorbed(self, orbitals: Orbitals, losses: Array, elapsed: float) -> None:
         """Call after each step. A run that was begun in format 1 has no ledger."""
         if kept := self.memory.get("ledger"):
-            self.memory["ledger"] = list(Ledger(*kept).after(absorption, orbitals, elapsed))
+            self.memory["ledger"] = list(Ledger(*kept).after(orbitals, losses, elapsed))
 
     def conclude(self, now: Snapshot) -> None:
         """Give the warnings that belong to the end of a run."""
@@ -112,7 +112,10 @@ class Watch:
         self._judge("overlap", now, error, (OVERLAP_WARNING, OVERLAP_STOP), what)
 
     def _absorbed_norm(self, now: Snapshot, row: Row) -> None:
-        """An absorber only takes. Amplitudes give nothing back if the orbitals are variational."""
+        """A potential only takes, and a scaled exterior gives back no more than it took.
+
+        Amplitudes give nothing back if the orbitals are variational.
+        """
         total = sum(np.trace(gamma) for gamma in now.one_body_density)
         drift, limits = abs(total / now.state.layout.particles - 1), (OVERLAP_WARNING, OVERLAP_STOP)
         self._judge("overlap", now, drift, limits, "the norm of the amplitudes is off")
@@ -121,8 +124,13 @@ class Watch:
         ):
             return
         norm = float(row["norm"].real)
-        self.memory["lowest_norm"] = lowest = min(norm, self.memory.get("lowest_norm", norm))
+        lowest = (
+            1.0 if now.hamiltonian.exterior else min(norm, self.memory.get("lowest_norm", norm))
+        )
+        self.memory["lowest_norm"] = lowest
         what = "in spite of the absorber, the norm has grown"
+        if now.hamiltonian.exterior:
+            what = "complex scaling, which may need a larger box, has let the norm grow"
         self._judge("overlap", now, norm - lowest, limits, what)
 
     def _gauge(self, now: Snapshot) -> None:

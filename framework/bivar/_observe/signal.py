@@ -2,7 +2,8 @@
 
 An absorber W takes position and momentum away with the electrons, at the rates ⟨{W, r}⟩ and
 ⟨{W, p + A}⟩. That loss is no motion and emits no light, so it is recorded, to be put back. So is
-the force of the field on the absorbed electrons, which are free but still there.
+the force of the field on the absorbed electrons, which are free but still there. Where W
+is not Hermitian, {W, r} stands for W†r + rW.
 """
 
 import math
@@ -124,14 +125,15 @@ class Signal:
             return float((gamma @ orbitals.elements(images)).real)
 
         def anticommutator(operator: Operator, images: Array) -> float:
-            assert basis.absorption is not None
-            return mean(basis.absorption(images) + operator(damped))
+            return mean(operator(damped.ket)) + float((gamma @ damped.elements(images)).real)
 
         position, shift = basis.position or (), hamiltonian.vector_potential(time)
         momentum, absorbing = momentum_at(basis, shift), "absorbed_position" in self.names
         row = {name: np.zeros(len(position)) for name in self.names}
         count, field = mean(ket), hamiltonian.electric_field(time)
-        damped = basis.absorption(ket) if basis.absorption and absorbing else ket
+        damped = (
+            Orbitals(self._layout, hamiltonian.losses(time, orbitals)) if absorbing else orbitals
+        )
         for axis in self._axes:
             placed = position[axis](ket)
             if "position" in row:
@@ -146,7 +148,7 @@ class Signal:
                 row["acceleration"][axis] = mean(forces) - count * field[axis]
             if absorbing:
                 row["absorbed_force"][axis] = (count - self._layout.particles) * field[axis]
-                carried = 2 * shift[axis] * mean(damped) if shift[axis] else 0
+                carried = shift[axis] * anticommutator(np.asarray, ket) if shift[axis] else 0
                 row["absorbed_position"][axis] = anticommutator(position[axis], placed)
                 row["absorbed_momentum"][axis] = anticommutator(momentum[axis], moved) + carried
         return {"time": np.array(time), **row, **({"field": field} if "field" in row else {})}

@@ -167,7 +167,7 @@ class Snapshot:
         if isinstance(motion, Variational):
             assert self._derivative is not None
             whole, epsilon = self._derivative.whole, self.ansatz.regularisation
-            rates[0] = mixing.mixing_rates(whole, self.basis, epsilon)
+            rates[0] = mixing.mixing_rates(whole, self.hamiltonian, self.time, epsilon)
             if split is not None and (self._derivative.drifted or not self.time):
                 rates[1] = mixing.drift_rates(orbitals, split, motion.groups(layout))
         return rates

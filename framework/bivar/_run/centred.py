@@ -12,10 +12,12 @@ from bivar._input.description import Description
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
 from bivar._model.centred import Centred, Directions, centred
+from bivar._model.exterior import Exterior
 from bivar._model.fields import ElectricField, Potential
 from bivar._model.layout import Layout
 from bivar._model.motion import Variational
-from bivar._model.state import State
+from bivar._model.state import Orbitals, State
+from bivar._observe.field_checks import with_fitting_absorber
 from bivar._run.composition import with_spin_species
 from bivar._stationary.centred import labels_in
 
@@ -82,6 +84,7 @@ def require_suitable(ansatz: Ansatz, basis: Basis, layout: Layout) -> None:
 
 def run_basis(description: Description, layout: Layout) -> Basis:
     basis = centred(description.basis).for_run(_directions(description), layout)
+    basis = with_fitting_absorber(basis, description.fields)
     return with_spin_species(basis, len(layout.electrons))
 
 
@@ -114,4 +117,10 @@ def for_run(description: Description, placed: Placed) -> Placed:
             logging.getLogger("bivar").warning(
                 "Notice: the initial orbitals lack the fields' symmetry, so the run costs more."
             )
-    return placed.carried(run_basis(description, attrs.evolve(layout, labels=labels)), labels)
+    basis, state = placed.carried(
+        run_basis(description, attrs.evolve(layout, labels=labels)), labels
+    )
+    if isinstance(basis.innermost, Exterior):
+        faded = Orbitals(state.layout, basis.innermost.window * state.orbitals.stack)
+        state = attrs.evolve(state, orbitals=faded)
+    return Placed(basis, state)

@@ -64,7 +64,7 @@ class Driver:
             recorded=propagation.recorder.measures.keys(),
             layout=start.initial.layout,
         )
-        self._absorption = propagation.hamiltonian.basis.absorption
+        self._absorbs = propagation.hamiltonian.basis.absorption is not None
         self._margin = 1e-9 * propagation.every
         self._now: Snapshot | None = None
         self._breakpoints = sorted(
@@ -112,8 +112,8 @@ class Driver:
         self.loads = propagation.recorder.start(self._present())
         end = propagation.last_sample * propagation.every
         self.signal.announce(self.watch, end, self.initial.orbitals)
-        if self._absorption is not None:
-            self.watch.open_ledger(self._absorption, self._present())
+        if self._absorbs:
+            self.watch.open_ledger(self._present())
         if self.signal.names:
             self.store.add_fine(self.signal.row(0.0, self._present().state))
 
@@ -147,9 +147,10 @@ class Driver:
         time, vector, dt = self.step
         if not math.isfinite(abs(inner(vector, vector))):
             raise CalculationError(f"the state is no longer finite. {SHORTER_STEPS}")
-        if self._absorption is not None:
+        if self._absorbs:
             orbitals = self.equations.unpack(vector).orbitals
-            self.watch.count_absorbed(self._absorption, orbitals, time - before)
+            losses = self.propagation.hamiltonian.losses(time, orbitals)
+            self.watch.count_absorbed(orbitals, losses, time - before)
         if self.signal.due(before, time):
             self.store.add_fine(self.signal.row(time, self.equations.unpack(vector)))
         further = min(dt, recorder.longest_step) if time < end else None

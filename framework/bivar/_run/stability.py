@@ -7,6 +7,7 @@ import numpy as np
 from bivar._base.arrays import Array
 from bivar._model.basis import Basis
 from bivar._model.centred import centred
+from bivar._model.exterior import Exterior
 from bivar._model.motion import Variational
 from bivar._model.propagator import Equations, Propagator, Rate
 from bivar._model.state import Orbitals, State
@@ -21,12 +22,13 @@ def has_empty_orbitals(now: Snapshot) -> bool:
     return bool(least <= 100 * now.ansatz.regularisation)
 
 
-def meaningful_entries(basis: Basis, state: State) -> Array | float:
-    """Ones and zeros over the state vector. Rows with some labels have entries that stay unused."""
-    if not (labels := state.layout.labels):
-        return 1.0
-    ones = Orbitals(state.layout, np.ones_like(state.orbitals.stack))
-    used = centred(basis).carried(ones, basis.innermost, labels).stack
+def meaningful_entries(basis: Basis, state: State) -> Array:
+    """The scale of each entry of the state vector: 0 if a label leaves it unused, or a window's."""
+    used = np.ones_like(state.orbitals.stack)
+    if labels := state.layout.labels:
+        used = centred(basis).carried(Orbitals(state.layout, used), basis.innermost, labels).stack
+    if isinstance(basis.innermost, Exterior):
+        used = used * basis.innermost.window
     return np.append(used, np.ones(1 + len(state.amplitudes)))
 
 

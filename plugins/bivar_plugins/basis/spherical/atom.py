@@ -17,6 +17,7 @@ from bivar.plugin import (
     MeanFields,
     Operator,
     Orbitals,
+    Stiff,
     Surface,
     evaluate,
     options,
@@ -46,6 +47,8 @@ def _coulomb(value: Any) -> str:
 
 
 def _absorber(value: Any) -> Function | str:
+    if isinstance(value, str) and value.strip().lower() == "scaling":
+        return "scaling"
     return absorbers.read_absorber(value, ("r",))
 
 
@@ -72,7 +75,7 @@ class Atom(Basis):
         options.whole(0), "the highest in 1/r₁₂; default: 2 lmax, but only to max(16, lmax)", None
     )
     absorber: Function | str | None = options.option(
-        _absorber, 'W ≥ 0, a formula in r at whose rate orbitals decay, or "auto"', None
+        _absorber, '"auto", "scaling", or W ≥ 0: a formula in r at whose rate orbitals decay', None
     )
     order: int = options.option(options.whole(2, 30), "radial points in each element", 12)
     element: float = options.option(options.positive, "the length of the outer elements", 4.0)
@@ -168,7 +171,7 @@ class Atom(Basis):
         return self._coulomb.mean_fields(orbitals)
 
     @cached_property
-    def stiff(self) -> Central:
+    def stiff(self) -> Stiff:
         return self.absorbing_h
 
     @cached_property

@@ -99,8 +99,10 @@ def _factor(starts: Array, lower: Array, pivots: Array) -> None:
                 pivots[i, c] -= lower[ij, c] ** 2 * pivots[j, c]
 
 
-def complex_solver(factors: Factors) -> Callable[[Array], Array]:
-    """rows[n, point, channel] ↦ A⁻¹ rows."""
+def shifted_solver(matrix: sparse.csr_array, local: Array) -> Callable[[Array], Array]:
+    """rows[n, point, channel] ↦ A⁻¹ rows, for A = matrix + local[point, channel]."""
+    row_of_entry, _, entries = lower_triangle(matrix)
+    factors = factored(row_of_entry, entries[:, None], matrix.diagonal()[:, None] + local)
     lower = np.stack([factors.lower.real, factors.lower.imag], axis=1)
     inverse = 1 / factors.pivots
 

@@ -9,12 +9,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bivar.plugin import Array, Basis, InputError, Layout, Orbitals, hookimpl
+from bivar.plugin import Array, Basis, InputError, Layout, Operator, Orbitals, Stiff, hookimpl
 from bivar_plugins.basis.spherical import shells, start
 from bivar_plugins.basis.spherical.atom import Atom
 from bivar_plugins.basis.spherical.central import Central, Screened
 from bivar_plugins.basis.spherical.functions import Functions
 from bivar_plugins.basis.spherical.radial import graded_ends
+from bivar_plugins.basis.spherical.scaling import Layer, ScaledCentral, Scaling
 
 _FIRST_RADIUS, _GROWTH = 18.0, 1.5
 _GRID_OPTIONS = ("radius", "lmax", "order", "element", "first_element")
@@ -166,7 +167,10 @@ class Oriented(Spherical):
         return attrs.evolve(self._as(Spherical).functions, labels=self.run_layout.labels)
 
     @cached_property
-    def stiff(self) -> Central:
+    def stiff(self) -> Stiff:
+        return self._screened(self.absorbing_h)
+
+    def _screened(self, bare: Central) -> Central:
         """With the electrons' screening, little of the mean field is left to be stepped explicitly.
 
         For neon that makes the error of an exponential propagator a thousand times smaller.
@@ -178,7 +182,7 @@ class Oriented(Spherical):
             for shell, _ in shells.orbitals_of(shells.occupied_shells(count), [])[:count]
         )
         screening, _ = start.screened_shells(near, self.potential_at(near.points), filled)
-        points, bare = self.functions.grid.points, self.absorbing_h
+        points = self.functions.grid.points
         charge = np.interp(points, near.points, near.points * screening)
         return attrs.evolve(bare, potential=bare.potential + charge / points)
 
@@ -189,6 +193,62 @@ class Oriented(Spherical):
         return np.abs(
             [np.zeros(3), *(v / np.linalg.norm(v) for v in map(np.array, self.directions))]
         ).sum(0)
+
+    def with_exterior(self, quiver: tuple[float, float] | None, needed: bool) -> Basis:
+        """Unless asked to, it scales only where needed: a potential serves both gauges alike."""
+        asked = self.absorber == "scaling"
+        if not (asked or (needed and self.absorber == "auto")):
+            return self
+        if quiver is None:
+            fault = 'fields that end and have gauge = "velocity", and no field.potential'
+        elif (layer := Layer(self.element, *quiver)).fits(self.functions.grid):
+            own = {"directions": self.directions, "run_layout": self.run_layout}
+            return self._as(Scaled, layer=layer, **own)
+        else:
+            fault = f"a larger basis.radius, such as {np.ceil(layer.fitting_radius):g}"
+        if asked:
+            raise InputError(f'basis.absorber = "scaling" needs {fault}. Or use "auto".')
+        return self
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Scaled(Oriented):
+    """The basis of a run that absorbs by exterior complex scaling. Implements `Exterior`."""
+
+    layer: Layer
+
+    @cached_property
+    def _scaling(self) -> Scaling:
+        attraction = -self.radius * float(self.potential_at(np.array([self.radius]))[0])
+        return Scaling(self.functions, self.layer, attraction - (self.run_layout.particles - 1))
+
+    @property
+    def sufficient_radius(self) -> float:
+        return self.layer.sufficient_radius
+
+    @property
+    def window(self) -> Array:
+        return np.repeat(self._scaling.window, self.functions.shape[1])
+
+    def absorption_in(self, vector_potential: Array) -> Operator:
+        add = self._scaling.add_loss
+        return lambda kets: add(np.zeros(kets.shape, complex), 1, kets, vector_potential)
+
+    @cached_property
+    def absorption(self) -> Operator:
+        return self.absorption_in(np.zeros(3))
+
+    @cached_property
+    def absorbing_potential(self) -> Array:
+        """Not a potential, but it marks where orbitals are not what they would be."""
+        return 1 - self._scaling.window
+
+    @cached_property
+    def stiff(self) -> Stiff:
+        return ScaledCentral(self._screened(self._h), self._scaling)
+
+    def report(self) -> dict[str, float | int | str]:
+        return super().report() | {"scaled_from": self._scaling.ends[0]}
 
 
 @hookimpl

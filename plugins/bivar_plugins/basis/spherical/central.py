@@ -19,21 +19,19 @@ class Central:
     potential: Array
 
     @cached_property
-    def _local(self) -> Array:
+    def local(self) -> Array:
+        """The barrier and the potential, at [point, channel]."""
         degrees, points = self.functions.degrees, self.functions.grid.points
         return np.outer(0.5 / points**2, degrees * (degrees + 1)) + self.potential[:, None] + 0j
 
     def apply(self, orbitals: Array) -> Array:
         folded = self.functions.fold(orbitals)
-        return bands.radial_product(self.functions.grid.kinetic, folded, self._local).reshape(
+        return bands.radial_product(self.functions.grid.kinetic, folded, self.local).reshape(
             orbitals.shape
         )
 
     def solver(self, shift: complex) -> Operator:
-        kinetic = self.functions.grid.kinetic
-        rows, _, lower = bands.lower_triangle(kinetic)
-        diagonal = kinetic.diagonal()[:, None] + self._local - shift
-        solve = bands.complex_solver(bands.factored(rows, lower[:, None], diagonal))
+        solve = bands.shifted_solver(self.functions.grid.kinetic, self.local - shift)
         return lambda orbitals: solve(self.functions.fold(orbitals)).reshape(orbitals.shape)
 
 

@@ -73,32 +73,47 @@ class RadialGrid:
     def _halves(self) -> Array:
         return np.diff(self.ends) / 2
 
+    def _points(self, starts: Array, halves: Array) -> Array:
+        return (starts[:, None] + halves[:, None] * (self._lobatto[0][:-1] + 1)).ravel()[1:]
+
+    def _weights(self, halves: Array) -> Array:
+        return self._assembled(halves[:, None, None] * np.diag(self._lobatto[1])).diagonal()
+
+    def _kinetic(self, halves: Array) -> sparse.csr_array:
+        slopes = self._lagrange(self._lobatto[0], 1)
+        block = slopes.T @ (self._lobatto[1][:, None] * slopes)
+        blocks = (block + block.T) / (4 * halves[:, None, None])
+        return self._in_coefficients(blocks, self._weights(halves))[1:, 1:]
+
+    def stretched(self, factors: Array) -> tuple[Array, Array, sparse.csr_array]:
+        """`points`, `weights` and `kinetic`, if each element's length has a complex factor."""
+        halves = factors * self._halves
+        gained = np.append(0, np.cumsum(2 * (halves - self._halves))[:-1])
+        points = self._points(self.ends[:-1] + gained, halves)
+        return points, self._weights(halves)[1:-1], self._kinetic(halves)[:-1, :-1]
+
     @cached_property
     def _weights_with_ends(self) -> Array:
-        return self._assembled(self._halves[:, None, None] * np.diag(self._lobatto[1])).diagonal()
+        return self._weights(self._halves)
 
     @cached_property
     def points(self) -> Array:
-        starts = np.array(self.ends[:-1])[:, None]
-        return (starts + self._halves[:, None] * (self._lobatto[0][:-1] + 1)).ravel()[1:]
+        return self._points(np.array(self.ends[:-1]), self._halves)
 
     @cached_property
     def weights(self) -> Array:
         return self._weights_with_ends[1:-1]
 
-    def _in_coefficients(self, blocks: Array) -> sparse.csr_array:
+    def _in_coefficients(self, blocks: Array, weights: Array) -> sparse.csr_array:
         """The matrix of integrals between the nodes' polynomials, for coefficients √w u."""
-        matrix = self._assembled(blocks)
-        scale = self._weights_with_ends**-0.5
+        matrix, scale = self._assembled(blocks), weights**-0.5
         matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
         return matrix
 
     @cached_property
     def kinetic_with_end(self) -> sparse.csr_array:
         """½ ∫ f_i′ f_j′ dr, with one more row and column for a value at the outer end."""
-        slopes = self._lagrange(self._lobatto[0], 1)
-        block = slopes.T @ (self._lobatto[1][:, None] * slopes)
-        return self._in_coefficients((block + block.T) / (4 * self._halves[:, None, None]))[1:, 1:]
+        return self._kinetic(self._halves)
 
     @cached_property
     def kinetic(self) -> sparse.csr_array:
@@ -119,7 +134,7 @@ class RadialGrid:
             nodes, weights = legendre.leggauss(self.order + 1)
             values = self._lagrange(share * (nodes + 1) - 1)
             blocks[cut] = share * self._halves[cut] * values.T @ (weights[:, None] * values)
-        return self._in_coefficients(blocks)[1:-1, 1:-1]
+        return self._in_coefficients(blocks, self._weights_with_ends)[1:-1, 1:-1]
 
     def interpolation(self, radii: Array, derivative: int = 0) -> sparse.csr_array:
         """The matrix [radius, point] from coefficients to u, or a derivative of u. Zero outside."""

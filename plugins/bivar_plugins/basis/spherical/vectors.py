@@ -16,11 +16,15 @@ from bivar_plugins.basis.spherical.functions import Functions
 from bivar_plugins.basis.spherical.harmonics import cosine_coupling
 
 
-def _along(
+def along(
     functions: Functions, axis: int, radial: Array, rows: Array, *, barrier: bool = False
 ) -> Array:
-    """radial(r) n_axis on rows, or with `barrier`, radial(r) [L², n_axis] / 2."""
-    folded, degrees = functions.fold(np.ascontiguousarray(rows, dtype=complex)), functions.degrees
+    """radial(r) n_axis on rows, or with `barrier`, radial(r) [L², n_axis] / 2.
+
+    The rows hold the points that `radial` is given on. The result is at [row, point, channel].
+    """
+    degrees = functions.degrees
+    folded = np.ascontiguousarray(rows, dtype=complex).reshape(-1, len(radial), len(degrees))
     if functions.labels:
         couplings = cosine_coupling(degrees, functions.labels_for(rows)[:, None])
         if axis != 2:  # x and y change m, so they have no part within these functions.
@@ -58,7 +62,7 @@ def radial_vector(functions: Functions, radial: Array) -> tuple[Operator, ...]:
     """The three components of radial(r) n."""
 
     def component(axis: int, rows: Array) -> Array:
-        return _along(functions, axis, radial, rows).reshape(rows.shape)
+        return along(functions, axis, radial, rows).reshape(rows.shape)
 
     return tuple(partial(component, axis) for axis in range(3))
 
@@ -69,10 +73,8 @@ def momentum(functions: Functions) -> tuple[Operator, ...]:
     slope = sparse.csr_array(kinetic @ radius - radius @ kinetic)
 
     def component(axis: int, rows: Array) -> Array:
-        result = bands.radial_product(
-            slope, _along(functions, axis, np.full(len(points), 1j), rows)
-        )
-        result += _along(functions, axis, 1j / points, rows, barrier=True)
+        result = bands.radial_product(slope, along(functions, axis, np.full(len(points), 1j), rows))
+        result += along(functions, axis, 1j / points, rows, barrier=True)
         return result.reshape(rows.shape)
 
     return tuple(partial(component, axis) for axis in range(3))

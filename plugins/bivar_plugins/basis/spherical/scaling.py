@@ -1,0 +1,169 @@
+"""Exterior complex scaling (Scrinzi, Phys. Rev. A 81, 053845; Orimo and others, 97, 023423).
+
+The last elements of the grid stand for the complex radii ρ = R₀ + exp(iθ) x, where outgoing waves
+decay. They stand for ever longer stretches of x, so that a few of them take slow waves too. In the
+velocity gauge the orbitals within R₀ are then those of an endless box.
+
+The coefficients are s(r) √w u(ρ), with the window s of `Exterior`. Mean fields and observables so
+come from within R₀, and the mean fields continue outwards as multipoles in the real r. Only the
+ion's charge, which outweighs them, is continued to ρ.
+"""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from bivar.plugin import Array, Operator
+from bivar_plugins.basis.spherical import bands, vectors
+from bivar_plugins.basis.spherical.central import Central
+from bivar_plugins.basis.spherical.functions import Functions
+from bivar_plugins.basis.spherical.radial import RadialGrid
+
+_LARGEST_ANGLE, _GROWTH = 0.35, 18.0
+"""Errors grow in the scaled region as exp(θ A₀ α), for the quiver momentum A₀ and radius α."""
+_DEPTH, _WIDENING = 12.0, 5.0
+"""Im ρ at the wall, and by how many times θ each element is longer than the last."""
+_STRONG = 130.0
+"""Up to this A₀ α, electrons may turn round in the scaled region and come back unspoilt."""
+_LEAST_CLEAR = 16.0
+_FADE = 1e-4
+"""What s falls to, and by in each further element. Less would drown orbitals in h's rounding."""
+
+
+@attrs.frozen
+class Layer:
+    """The scaled elements for a field. The constants minimise errors in harmonic spectra."""
+
+    element: float
+    quiver_radius: float
+    quiver_momentum: float
+
+    @property
+    def _strength(self) -> float:
+        return self.quiver_radius * self.quiver_momentum
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The complex length that each of the last elements stands for."""
+        angle = _GROWTH / max(self._strength, _GROWTH / _LARGEST_ANGLE)
+        ratio = 1 + _WIDENING * angle
+        count = math.ceil(math.log(1 + _WIDENING * _DEPTH / self.element, ratio))
+        return self.element * np.exp(1j * angle) * ratio ** np.arange(count)
+
+    def fits(self, grid: RadialGrid) -> bool:
+        """Whether the grid has these elements and one to fade in, beyond the atom."""
+        outer = len(self.lengths) + 1
+        return len(grid.ends) > outer and grid.ends[-1 - outer] >= _LEAST_CLEAR
+
+    @property
+    def sufficient_radius(self) -> float:
+        """The box in which the layer begins far enough out for the field."""
+        start = self.quiver_radius * (1.0 if self._strength < _STRONG else 2.3)
+        return start + len(self.lengths) * self.element
+
+    @property
+    def fitting_radius(self) -> float:
+        """A box that is sufficient, and in which the layer fits wherever the elements end."""
+        return max(self.sufficient_radius, _LEAST_CLEAR + (len(self.lengths) + 2) * self.element)
+
+
+@attrs.frozen(eq=False)
+class Scaling:
+    """The scaled operators on one grid. `charge` is what an electron at R₀ sees."""
+
+    functions: Functions
+    layer: Layer
+    charge: float
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        """The ends of the scaled elements, from R₀ on."""
+        return self.functions.grid.ends[-1 - len(self.layer.lengths) :]
+
+    @property
+    def _clear(self) -> float:
+        """The radius up to which s = 1. It fades over two elements, if there is room."""
+        two_before, one_before = self.functions.grid.ends[: -len(self.ends)][-2:]
+        return two_before if two_before >= _LEAST_CLEAR else one_before
+
+    @cached_property
+    def window(self) -> Array:
+        """s on the radial points."""
+        points = self.functions.grid.points
+        depth = np.clip((points - self._clear) / (self.ends[0] - self._clear), 0, 1)
+        elements_beyond = np.interp(points, self.ends, range(len(self.ends)))
+        return _FADE ** (1 + np.minimum(elements_beyond, 20)) + (1 - _FADE) * (1 - depth**2) ** 2
+
+    @cached_property
+    def _scaled(self) -> tuple[Array, Array, sparse.csr_array]:
+        """ρ, the factors from coefficients √w(ρ) u(ρ) to the stored ones, and T(ρ)."""
+        grid = self.functions.grid
+        factors = np.ones(len(grid.ends) - 1, complex)
+        factors[1 - len(self.ends) :] = self.layer.lengths / np.diff(self.ends)
+        radii, weights, kinetic = grid.stretched(factors)
+        return radii, self.window * np.sqrt(grid.weights / weights), kinetic
+
+    @cached_property
+    def local_change(self) -> Array:
+        """What scaling adds to l(l + 1)/2r² − charge/r, at [point, channel]."""
+        r, rho, degrees = self.functions.grid.points, self._scaled[0], self.functions.degrees
+        barrier = np.outer(rho**-2 - r**-2, degrees * (degrees + 1) / 2)
+        return barrier - self.charge * (1 / rho - 1 / r)[:, None]
+
+    @cached_property
+    def _outer(self) -> slice:
+        """The points on which W acts."""
+        return slice(int(np.searchsorted(self.functions.grid.points, self._clear - 1e-9)), None)
+
+    @cached_property
+    def _changes(self) -> tuple[Array, Array, Array]:
+        """What scaling and window add to T, to [T, r] and to 1/r, on the outer points."""
+        grid, at, (rho, stored, kinetic) = self.functions.grid, self._outer, self._scaled
+        r, rho, stored = grid.points[at], rho[at], stored[at]
+        plain, scaled = grid.kinetic[at, at].toarray(), kinetic[at, at].toarray()
+        scaled *= stored[:, None] / stored
+        slope = scaled * (rho - rho[:, None]) - plain * (r - r[:, None])
+        return scaled - plain, slope, 1 / rho - 1 / r
+
+    def add_loss(self, total: Array, weight: complex, orbitals: Array, potential: Array) -> Array:
+        """Add weight × W on orbitals to `total`, and return that. `potential` is the vector A."""
+        functions, at, (kinetic, slope, inverse) = self.functions, self._outer, self._changes
+        outer = np.ascontiguousarray(functions.fold(orbitals)[:, at], dtype=complex)
+        rows = outer.reshape(*orbitals.shape[:-1], -1)
+        change = kinetic @ outer + self.local_change[at] * outer
+        for axis in np.flatnonzero(potential).tolist():  # A·p, with p as in `vectors`.
+            radial = np.full(len(inverse), 1j * potential[axis])
+            change += slope @ vectors.along(functions, axis, radial, rows)
+            change += vectors.along(functions, axis, radial * inverse, rows, barrier=True)
+        functions.fold(total)[:, at] += 1j * weight * change
+        return total
+
+    def solver(self, local: Array, shift: complex) -> Operator:
+        """(s (T + local)_scaled s⁻¹ − shift)⁻¹, for the unscaled local[point, channel]."""
+        _, stored, kinetic = self._scaled
+        solve = bands.shifted_solver(kinetic, local + self.local_change - shift)
+        stored, inverse = stored[:, None], 1 / stored[:, None]
+
+        def apply(orbitals: Array) -> Array:
+            result = solve(inverse * self.functions.fold(orbitals))
+            result[:, self._outer] *= stored[self._outer]
+            return result.reshape(orbitals.shape)
+
+        return apply
+
+
+@attrs.frozen(eq=False)
+class ScaledCentral:
+    """Implements `Stiff` for K − iW, with the W of no field."""
+
+    unscaled: Central
+    scaling: Scaling
+
+    def apply(self, orbitals: Array) -> Array:
+        return self.scaling.add_loss(self.unscaled.apply(orbitals), -1j, orbitals, np.zeros(3))
+
+    def solver(self, shift: complex) -> Operator:
+        return self.scaling.solver(self.unscaled.local, shift)
