@@ -40,7 +40,8 @@ def stepper(name, radius=200):
     vector, times = equations.pack(state), iter(0.02 * np.arange(1000))
 
     def step():
-        vector[:] = simulation.propagator.step(equations, next(times), vector, 0.02)
+        with checked.thread_budget():
+            vector[:] = simulation.propagator.step(equations, next(times), vector, 0.02)
 
     for _ in range(3):
         step()
@@ -52,13 +53,12 @@ def test_a_step(name, benchmark, report, unit):
     (step, points), seconds = stepper(name), {1: [], 2: []}
 
     def rounds():
-        with threads(2):  # The loops find out whether sharing pays.
-            step(), step()
-        for _ in range(9):
+        for _ in range(7):
             unit.sample()
             for count, times in seconds.items():
                 with threads(count):
-                    times.append(best_time(step, 1))
+                    step()  # In a run, steps follow each other, and no core has gone to sleep.
+                    times += [best_time(step, 1) for _ in range(2)]
 
     benchmark.pedantic(rounds, rounds=1)
     one, two = (np.median(times) for times in seconds.values())

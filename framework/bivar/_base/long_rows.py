@@ -18,11 +18,21 @@ def point_slices(points: int) -> list[slice]:
     return [slice(start, start + _SLICE) for start in range(0, points, _SLICE)]
 
 
+def row_blocks(stack: Array) -> list[tuple[slice, slice]]:
+    """Indices into a stack [side, row, point]: one for each row if they are long, or else one."""
+    if stack.shape[2] <= 2 * _SLICE:
+        return [(slice(None), slice(None))]
+    return [(slice(s, s + 1), slice(p, p + 1)) for s, p in np.ndindex(stack.shape[:2])]
+
+
 def overlaps(left: Array, right: Array) -> Array:
     """Σ_x left[p, x] right[q, x] at [p, q]."""
     if left.shape[1] <= _SLICE:
         return np.dot(left, right.T)
-    parts = map_in_threads(lambda at: left[:, at] @ right[:, at].T, point_slices(left.shape[1]))
+    slices = point_slices(
+        left.shape[1]
+    )  # For a small result, `@` would keep the interpreter's lock.
+    parts = map_in_threads(lambda at: np.dot(left[:, at], right[:, at].T), slices)
     return np.sum(parts, axis=0)
 
 

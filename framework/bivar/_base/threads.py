@@ -24,6 +24,7 @@ Outcome = TypeVar("Outcome")
 
 _budget: ContextVar[int | None] = ContextVar("bivar_threads", default=None)
 _pace: ContextVar["_Pace | None"] = ContextVar("bivar_pace", default=None)
+_blas_serial: ContextVar[bool] = ContextVar("bivar_blas_serial", default=False)
 _STALE_SECONDS = 5.0
 
 
@@ -59,13 +60,21 @@ def thread_count() -> int:
 
 
 @contextlib.contextmanager
-def threads(count: int) -> Iterator[None]:
-    """Set the budget within a block."""
+def threads(count: int, *, serial_blas: bool = False) -> Iterator[None]:
+    """Set the budget within a block. With `serial_blas`, only bivar's own loops and FFTs use it.
+
+    That suits a run whose large products are all in such loops. After a small one, the workers of
+    BLAS would spin for many milliseconds on the cores that the next loop needs.
+    """
     budget, pace = _budget.set(count), _pace.set(None)
+    settled = _blas_serial.get()
+    serial = _blas_serial.set(serial_blas or settled)
     try:
-        with _blas().limit(limits=count):
+        limit = 1 if serial_blas else count
+        with contextlib.nullcontext() if settled else _blas().limit(limits=limit):
             yield
     finally:
+        _blas_serial.reset(serial)
         _budget.reset(budget)
         _pace.reset(pace)
 

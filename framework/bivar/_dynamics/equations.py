@@ -10,6 +10,7 @@ from bivar._dynamics.coupling import coupler
 from bivar._dynamics.drift import drifts, rounded
 from bivar._dynamics.frozen_core import add_gauge_motion
 from bivar._dynamics.linear_part import follows_h, linear_parts
+from bivar._dynamics.mirror import move_alike
 from bivar._model.ansatz import Ansatz, LinearAmplitudes
 from bivar._model.basis import Basis
 from bivar._model.hamiltonian import Hamiltonian, combination
@@ -93,13 +94,16 @@ class EquationsOfMotion:
             for rows in self.layout.rows:
                 loss[:, rows][:, : self.layout.frozen] = 0
             np.subtract(rates, loss, out=total)
+        energy: complex = self._constant
         if (
             self._carries_core
             and (field := self.hamiltonian.electric_field(time, "velocity")).any()
         ):
             generator = combination(1j * field, self.hamiltonian.basis.position or ())
-            return self._constant + add_gauge_motion(total, orbitals, generator)
-        return self._constant
+            energy += add_gauge_motion(total, orbitals, generator)
+        if self.layout.labels:
+            move_alike(orbitals.stack, total)
+        return energy
 
     def _rate(self, time: float, vector: Array, static: Operator | None) -> Array:
         size, orbitals = self._size, self._orbitals(vector)

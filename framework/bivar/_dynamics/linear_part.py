@@ -13,7 +13,9 @@ import attrs
 import numpy as np
 
 from bivar._base.arrays import Array, Operator
+from bivar._base.long_rows import row_blocks
 from bivar._base.phi_functions import pade_fractions, phi
+from bivar._base.threads import map_in_threads
 from bivar._base.vectors import add_multiple
 from bivar._dynamics.drift import rounded
 from bivar._dynamics.frozen_core import Core
@@ -121,17 +123,24 @@ class _Rational:
 
     def phi(self, duration: float, terms: Terms, core: Core | None, out: Array) -> None:
         """(−iτK − p)⁻¹ = (i/τ) (K − ip/τ)⁻¹. What Q removes sees L = 0."""
-        if core is None:
-            out[...] = 0
+        solvers = self._solvers(duration)
+
+        def add_fractions(solvers: list[Operator], terms: Terms, out: Array) -> None:
+            for pole, residue, solve in zip(self._poles, self._residues, solvers, strict=True):
+                weights = {k: 1j * residue / (duration * pole**k) for k in terms}
+                out += solve(_weighted_sum(weights.__getitem__, terms))
+
+        def whole_rows(at: tuple[slice, slice]) -> None:
+            out[at] = 0
+            add_fractions(solvers, {k: term[at] for k, term in terms.items()}, out[at])
+
+        if core is None:  # A long row goes through all poles while it is in the cache.
+            map_in_threads(whole_rows, row_blocks(out))
         else:
             still = _at_zero(terms)
             out[...] = still
             out -= core.project(still)
-        fractions = zip(self._poles, self._residues, self._solvers(duration), strict=True)
-        for pole, residue, solve in fractions:
-            weights = {k: 1j * residue / (duration * pole**k) for k in terms}
-            source = _weighted_sum(weights.__getitem__, terms)
-            out += solve(source) if core is None else core.solve(solve, source)
+            add_fractions([functools.partial(core.solve, solve) for solve in solvers], terms, out)
 
 
 class _Zero:

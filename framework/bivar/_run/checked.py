@@ -191,7 +191,11 @@ class CheckedRun:
         large = any(
             resources.threads_pay(ansatz, self.basis, layout) for ansatz, layout in self._stages
         )
-        return threads(thread_count() if large else 1)
+        on_points = all(
+            resources.mostly_on_points(ansatz, self.basis, layout)
+            for ansatz, layout in self._stages
+        )
+        return threads(thread_count() if large else 1, serial_blas=on_points)
 
     def initial_state(self, ground: State | None = None, watch: Watch | None = None) -> State:
         """The state at t = 0. `ground` is the source's ground state, if that is known."""

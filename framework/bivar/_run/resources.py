@@ -13,12 +13,14 @@ from bivar._input.particles import fitted
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
 from bivar._model.basis import Basis
+from bivar._model.centred import Centred
 from bivar._model.layout import Layout
 from bivar._model.storage import StoresIntegrals
 
 _INTERPRETER = 200e6
 _STATE_COPIES = 24  # The stages of a step, or the history of a ground-state search.
-_THREADS_PAY_ABOVE = 30e6
+_THREADS_PAY_ABOVE = 20e6
+_LONG_ROWS = 8192
 
 _assumed: ContextVar[float | None] = ContextVar("bivar_memory", default=None)
 
@@ -48,6 +50,12 @@ def memory_needed(ansatz: Ansatz, basis: Basis, layout: Layout) -> float:
 def threads_pay(ansatz: Ansatz, basis: Basis, layout: Layout) -> bool:
     """Whether the arrays are large enough for a second thread to gain more than it costs."""
     return working_memory(ansatz, basis, layout) > _THREADS_PAY_ABOVE
+
+
+def mostly_on_points(ansatz: Ansatz, basis: Basis, layout: Layout) -> bool:
+    """Whether bivar's own loops over a grid far outweigh the work on the amplitudes."""
+    own_loops = isinstance(basis.innermost, Centred) or basis.size > _LONG_ROWS
+    return own_loops and not basis.finite and basis.memory(layout) > 4 * ansatz.memory(layout)
 
 
 @contextlib.contextmanager

@@ -100,3 +100,16 @@ def test_a_run_resumes_under_another_load(tmp_path, monkeypatch):
         under([1], run.replace(t_final=0.1).run, tmp_path / "run.h5", force=True)
         resumed = under(loads, bivar.resume, tmp_path / "run.h5", t_final=0.2)
         assert abs(resumed - unbroken).max() <= tolerance
+
+
+def test_serial_blas_leaves_the_budget_to_the_loops_and_is_undone():
+    def blas_threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    with threads.threads(2):
+        before = blas_threads()
+        with threads.threads(2, serial_blas=True), threads.giving_way():
+            assert threads.map_in_threads(abs, [-1, -2]) == [1, 2]
+            assert threads.thread_count() == 2 and blas_threads() == {1}
+        assert blas_threads() == before

@@ -11,12 +11,13 @@ from bivar_plugins.basis.spherical.multipoles import Multipoles, Terms
 
 HeldField = Callable[[Orbitals], Array]
 
-_SLICE = 2048
-_SAME_POTENTIAL = 1e-10
+_SLICE, _SLICE_ENTRIES = 2048, 60_000
+_SAME_POTENTIAL = 1e-7  # The amplitudes of a ground state are symmetric only to their tolerance.
 
 
 def _slices(planes: Array) -> list[slice]:
-    return [slice(start, start + _SLICE) for start in range(0, planes.shape[1], _SLICE)]
+    width = max(_SLICE, _SLICE_ENTRIES // len(planes))
+    return [slice(start, start + width) for start in range(0, planes.shape[1], width)]
 
 
 class MultipoleMeanFields(MeanFields):

@@ -11,7 +11,7 @@ import numpy as np
 
 from bivar.plugin import Array, Layout, compiled
 
-_TWIN_TOLERANCE = 1e-9  # Ground states are converged to about this.
+_TWIN_TOLERANCE = 3e-8  # The emptier orbitals of a ground state are converged to about this.
 
 
 def twins_of(stack: Array, labels: Array) -> tuple[int, ...]:

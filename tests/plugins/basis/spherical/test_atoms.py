@@ -288,3 +288,16 @@ def test_the_absorber_keeps_the_harmonics_of_a_box_four_times_as_large():
 def test_refusals(changes, cause):
     with pytest.raises(bivar.InputError, match=cause):
         bivar.load(STARTERS / "atom.toml", changes).estimate()
+
+
+def test_orbitals_of_opposite_m_stay_alike_and_that_changes_no_result(monkeypatch):
+    simulation = atom("Be", "mctdhf", flash(peak=0.5), shells=SHELLS, **COARSE)
+
+    def mirror_error(result):
+        kets, labels = result.state.orbitals.ket, result.state.layout.labels
+        return kets[labels.index(1)] - kets[labels.index(-1)]
+
+    first, kept = simulation.replace(t_final=0).run(), simulation.run()
+    assert np.abs(mirror_error(kept) - mirror_error(first)).max() < 1e-13
+    monkeypatch.setattr("bivar._dynamics.equations.move_alike", lambda *arrays: None)
+    assert simulation.run().position == pytest.approx(kept.position, abs=1e-8)

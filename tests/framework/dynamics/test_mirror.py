@@ -1,0 +1,12 @@
+import numpy as np
+
+from bivar._dynamics.mirror import move_alike
+
+
+def test_only_rows_that_agree_in_themselves_and_in_their_rates_move_alike():
+    orbital, rate = np.random.default_rng(0).standard_normal((2, 2, 1, 7)) + 0j
+    stack = orbital + np.array([0, 1e-10, 1e-10, 1e-5])[:, None]
+    rates = rate + np.array([0, 1e-9, 1e-4, 1e-9])[:, None]
+    expected = rates[:, [0, 0, 2, 3]]
+    move_alike(stack, rates)
+    assert np.array_equal(rates, expected)
