@@ -58,7 +58,7 @@ def test_the_surface_flux_adds_little(benchmark, report, case):
     plain, recording = CASES[case]()
     seconds(recording)
     without = []
-    benchmark.pedantic(recording.run, setup=lambda: without.append(seconds(plain)), rounds=3)
+    benchmark.pedantic(recording.run, setup=lambda: without.append(seconds(plain)), rounds=5)
     added = np.median(np.divide(benchmark.stats["data"], without)) - 1
     report(added=added)
     assert added <= 0.3

@@ -15,9 +15,12 @@ from bivar._base.errors import CalculationError
 from bivar._base.long_rows import overlaps
 from bivar._dynamics.derivative import Pass
 from bivar._dynamics.orbital_equations import regularised_inverse
+from bivar._dynamics.small_mixing import product_of_exponentials, small_mixing
 from bivar._model.basis import Split
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.state import Orbitals
+
+_MOST_FOR_THE_TWIN = 40_000
 
 
 def mixing_rates(found: Pass, hamiltonian: Hamiltonian, time: float, epsilon: float) -> Array:
@@ -37,17 +40,31 @@ def mixing_rates(found: Pass, hamiltonian: Hamiltonian, time: float, epsilon: fl
         moving, block = slice(rows.start + layout.frozen, rows.stop), slice(layout.frozen, None)
         if moving.start == moving.stop:
             continue
-        same = layout.same_label[moving, moving]
-        inverse = regularised_inverse(gamma[block, block], epsilon, hermitian=sides == 1) * same
-        own, dual = orbitals.ket[moving], orbitals.bra[moving]
-        scale = np.linalg.inv(overlaps(own, dual) * same)
-        for side in range(sides):
-            elements = overlaps(unmixed[side, moving], dual)
-            elements += inverse @ (overlaps(forces[side, moving], dual) * same)
-            result[side, moving, moving] = (elements * same) @ scale
-            dual, inverse, scale = own, inverse.T, scale.T
+        arrays = orbitals.ket[moving], orbitals.bra[moving], unmixed[:, moving], forces[:, moving]
+        own_gamma, target = gamma[block, block], result[:, moving, moving]
+        small = not layout.labels and layout.pair_count * stack.shape[2] < _MOST_FOR_THE_TWIN
+        if not (small and small_mixing(*arrays, own_gamma, epsilon, target)):
+            target[...] = mixing_block(
+                *arrays, own_gamma, epsilon, layout.same_label[moving, moving]
+            )
     result[1:] = result[1:].conj()
     return result
+
+
+def mixing_block(
+    ket: Array, bra: Array, unmixed: Array, forces: Array, gamma: Array, epsilon: float, same: Array
+) -> Array:
+    """N at [side, p, q] for one set, from (h − iW)φ − iφ̇ and G at [side, p, :].
+
+    `same` is true where two orbitals have the same label.
+    """
+    inverse = regularised_inverse(gamma, epsilon, hermitian=len(forces) == 1) * same
+    scale, dual, blocks = np.linalg.inv(overlaps(ket, bra) * same), bra, []
+    for rest, force in zip(unmixed, forces, strict=True):
+        elements = overlaps(rest, dual) + inverse @ (overlaps(force, dual) * same)
+        blocks.append((elements * same) @ scale)
+        dual, inverse, scale = ket, inverse.T, scale.T
+    return np.array(blocks)
 
 
 def drift_rates(orbitals: Orbitals, split: Split, groups: list[list[slice]]) -> Array:
@@ -67,10 +84,5 @@ def transport(earlier: Array, later: Array, elapsed: float, *, drifted: bool) ->
     The parts stay in separate exponentials. That is exact in the fast turning that splitting
     causes, and leaves an error of second order in the slow change of the physical orbitals.
     """
-    from scipy.linalg import expm
-
     factors = [later[0], later[1], earlier[1], earlier[0]] if drifted else [later[0], earlier[0]]
-    result, *rest = expm(0.5j * elapsed * np.array(factors))
-    for factor in rest:
-        result = result @ factor
-    return result
+    return product_of_exponentials(0.5j * elapsed * np.array(factors))

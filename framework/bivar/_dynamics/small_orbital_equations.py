@@ -28,7 +28,7 @@ def small_plan(equations: OrbitalEquations, basis_size: int) -> Array | None:
 
 
 @compiled
-def _invert(matrix: Array) -> float:
+def invert(matrix: Array) -> float:
     """Invert in place by Gauss-Jordan elimination. Return the sum of the inverse's magnitudes."""
     size = len(matrix)
     pivots = np.empty(size, np.int64)
@@ -65,7 +65,7 @@ def _invert(matrix: Array) -> float:
 
 
 @compiled
-def _row_products(left: Array, right: Array, result: Array) -> None:
+def row_products(left: Array, right: Array, result: Array) -> None:
     """result[p, q] = left[p] · right[q]."""
     for p in range(len(left)):
         for q in range(len(right)):
@@ -88,7 +88,7 @@ def _add_rotations(gamma: Array, forces: Array, cut: int, mixing: Array) -> floa
                     system[p * nb + q, r * nb + q] += gamma[a0 + p, a0 + r]
                 for r in range(nb):
                     system[p * nb + q, p * nb + r] -= gamma[b0 + r, b0 + q]
-        worst = max(worst, _invert(system))
+        worst = max(worst, invert(system))
         for m in range(na * nb):
             total = 0j
             for p in range(na):
@@ -124,13 +124,13 @@ def small_rates(
             for q in range(size):
                 gamma[p, q] = inverse[p, q] = one_body[pair + p * size + q]
                 mixing[p, q] = -h[pair + q * size + p]
-        worst = _invert(inverse)
+        worst = invert(inverse)
         if not absorbing:
-            _row_products(kets, bras, overlap)
-            worst = max(worst, _invert(overlap))
-        _row_products(forces[0, row : row + size], bras, projected[0])
+            row_products(kets, bras, overlap)
+            worst = max(worst, invert(overlap))
+        row_products(forces[0, row : row + size], bras, projected[0])
         if len(stack) == 2:
-            _row_products(forces[1, row : row + size], kets, projected[1])
+            row_products(forces[1, row : row + size], kets, projected[1])
         else:
             for p in range(size):
                 for q in range(size):

@@ -31,9 +31,14 @@ class VectorPotential:
         self._ends = [field.breakpoints[0]]
         self._series: list[Array] = []
         self._at_start = self._known(self._ends[0]) if self._known else 0.0
+        self._latest = self._ends[0], 0.0
 
     def __call__(self, time: float) -> float:
-        time = min(time, self._field.breakpoints[-1])
+        if time != (latest := self._latest)[0]:  # A step and its observables ask again and again.
+            self._latest = latest = time, self._at(min(time, self._field.breakpoints[-1]))
+        return latest[1]
+
+    def _at(self, time: float) -> float:
         if time <= self._ends[0]:
             return 0.0
         if self._known:

@@ -57,7 +57,7 @@ class TwoPoints(Points):
     def angles(self) -> Mapping[str, Array]:
         return {"azimuth": np.array([0, np.pi])}
 
-    @property
+    @cached_property
     def directions(self) -> Array:
         return np.array([[1.0], [-1.0]])
 

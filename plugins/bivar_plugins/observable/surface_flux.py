@@ -15,12 +15,13 @@ electron arrives at the detector with the energy k²/2 + V.
 The time integral is the trapezoidal rule. For equal steps its only error is aliasing.
 """
 
+import cmath
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from bivar.plugin import Array, Carried, Snapshot, Surface
+from bivar.plugin import Array, Carried, Snapshot, Surface, compiled
 
 
 def _gamma(now: Snapshot) -> Array:
@@ -30,6 +31,28 @@ def _gamma(now: Snapshot) -> Array:
     for index, block in zip(layout.spin_sets, now.one_body_density, strict=True):
         total[layout.rows[index], layout.rows[index]] += block
     return total * layout.same_label
+
+
+@compiled
+def add_as_volkov_waves(
+    flux: Array, weights: Array, momenta: Array, excursions: Array, amplitudes: Array
+) -> None:
+    """Replace flux[side, row, k, n] by amplitudes + weights[k] exp(i k excursions[n]) flux.
+
+    The momenta are equally spaced, so each exponential is the last one times a constant.
+    """
+    phases = np.empty(len(excursions), np.complex128)
+    steps = np.empty_like(phases)
+    for n, excursion in enumerate(excursions):
+        phases[n] = cmath.exp(1j * momenta[0] * excursion)
+        steps[n] = cmath.exp(1j * (momenta[-1] - momenta[0]) / (len(momenta) - 1) * excursion)
+    for k in range(len(momenta)):
+        for side, row in np.ndindex(flux.shape[:2]):
+            target, earlier = flux[side, row, k], amplitudes[side, row, k]
+            for n in range(len(phases)):
+                target[n] = earlier[n] + weights[k] * phases[n] * target[n]
+        for n in range(len(phases)):
+            phases[n] *= steps[n]
 
 
 class SurfaceFlux:
@@ -83,22 +106,13 @@ class SurfaceFlux:
             "action": np.array(0.0),
         }
 
-    def _volkov_phases(self, carried: Carried, weight: float | Array) -> Array:
-        """weight × exp(i (Et + k n·∫A + ∫A²/2)) at [momentum, direction]."""
-        k, excursions = self.momenta, self.surface.directions @ carried["excursion"]
-        common = weight * np.exp(1j * (carried["time"] * self.energies + carried["action"]))
-        block = math.isqrt(len(k)) + 1  # Equal steps in k: a few exponentials give all.
-        fine = np.exp(1j * np.outer(k[:block], excursions))
-        coarse = np.exp(1j * np.outer(k[::block] - k[0], excursions))
-        phases = (coarse[:, None] * fine).reshape(-1, len(excursions))[: len(k)]
-        phases *= common[:, None]
-        return phases
-
     def _amplitudes(self, carried: Carried, further: float | Array) -> Array:
         """The sum up to the latest time, which also stands for `further` beyond it."""
         total = self._waves(carried["sources"])
-        total *= self._volkov_phases(carried, float(carried["weight"]) + further)
-        total += carried["amplitudes"]
+        phases = np.exp(1j * (carried["time"] * self.energies + carried["action"]))
+        excursions = self.surface.directions @ carried["excursion"]
+        weights = (float(carried["weight"]) + further) * phases
+        add_as_volkov_waves(total, weights, self.momenta, excursions, carried["amplitudes"])
         return total
 
     def advance(self, carried: Carried, now: Snapshot, elapsed: float) -> dict[str, Array]:

@@ -8,6 +8,7 @@ import pytest
 
 import bivar
 from bivar._base.errors import Interrupted
+from bivar_plugins.observable.surface_flux import add_as_volkov_waves
 
 SPEED_OF_LIGHT = 137.035999084
 
@@ -233,3 +234,12 @@ def test_doubtful_spectra_are_warned_of(surface, end, warning):
 def test_impossible_surfaces_are_refused(changes, message):
     with pytest.raises(bivar.InputError, match=message):
         helium(box=41).replace(**changes).run()
+
+
+def test_the_recurrence_gives_the_volkov_phases():
+    flux, earlier = np.random.default_rng(0).standard_normal((2, 2, 3, 4000, 10)).view(complex)
+    momenta, excursions = np.linspace(0.2, 4, 4000), np.linspace(-90, 70, 5)
+    weights = np.exp(1j * momenta**2)
+    plain = earlier + weights[:, None] * np.exp(1j * np.outer(momenta, excursions)) * flux
+    add_as_volkov_waves(flux, weights, momenta, excursions, earlier)
+    assert np.abs(flux - plain).max() < 1e-11
