@@ -26,8 +26,12 @@ def drifts(basis: Basis, sides: int) -> Callable[[float], Operator]:
         factors = np.exp((-1j * duration) * split.spectrum)
         if basis.size <= _MOST_FOR_A_MATRIX:
             matrix = split.apply_function(factors, np.eye(basis.size, dtype=complex))
-            matrices = np.array([matrix, matrix.conj()][:sides])
-            return lambda stack: stack @ matrices
+            # For so few rows, BLAS is twice as fast on real and imaginary parts side by side.
+            both = [np.stack([each, 1j * each], axis=1) for each in (matrix, matrix.conj())[:sides]]
+            matrices = np.array(both).view(float).reshape(sides, 2 * basis.size, -1)
+            return lambda stack: (np.ascontiguousarray(stack, complex).view(float) @ matrices).view(
+                complex
+            )
 
         def by_spectrum(stack: Array) -> Array:
             kets = stack if sides == 1 else np.array([stack[0], stack[1].conj()])

@@ -26,10 +26,11 @@ def breakdown_warnings(now: Snapshot, row: Row, memory: dict[str, Any]) -> dict[
     return _amplitudes(now, row) | _non_hermitian(now) | _p_space(now, memory)
 
 
-def non_hermiticity(orbitals: Orbitals, gammas: list[Array]) -> float:
+def non_hermiticity(orbitals: Orbitals, gammas: list[Array], negligible: float = 0.0) -> float:
     """The largest imaginary part of any one-particle state's occupation, from γ of each set.
 
     That is the norm of (ρ − ρ†) / 2i, for ρ = Σ γ_pq |φ_q⟩⟨φ̃_p|. It is zero for an exact state.
+    A value below `negligible` may be returned as zero.
     """
     layout, largest = orbitals.layout, 0.0
     for rows, gamma in zip(layout.rows, gammas, strict=True):
@@ -40,7 +41,8 @@ def non_hermiticity(orbitals: Orbitals, gammas: list[Array]) -> float:
             difference = np.vstack([gamma.T @ metric[size:], -gamma.conj() @ metric[:size]])
         else:
             difference = gamma.T - gamma.conj()
-        largest = max(largest, np.abs(np.linalg.eigvals(difference)).max(initial=0) / 2)
+        if not abs(np.sum(difference * difference.T)) < 4 * negligible**2:  # Σ |eigenvalue|².
+            largest = max(largest, np.abs(np.linalg.eigvals(difference)).max(initial=0) / 2)
     return float(largest)
 
 
@@ -51,8 +53,8 @@ def _adapts(now: Snapshot) -> bool:
 def _non_hermitian(now: Snapshot) -> dict[str, str]:
     if not now.state.amplitudes.size:
         return {}
-    value = non_hermiticity(now.state.orbitals, density_by_set(now))
-    if value < (NON_HERMITICITY_ADAPTIVE if _adapts(now) else NON_HERMITICITY_OTHER):
+    limit = NON_HERMITICITY_ADAPTIVE if _adapts(now) else NON_HERMITICITY_OTHER
+    if (value := non_hermiticity(now.state.orbitals, density_by_set(now), limit)) < limit:
         return {}
     return {
         "hermiticity": f"the bra and the ket disagree: an occupation has an imaginary part of "
