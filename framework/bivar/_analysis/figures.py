@@ -81,6 +81,9 @@ def _panels(result: Result) -> dict[str, _Curves]:
     if "populations" in result:
         lines = {f"state {k}": values for k, values in enumerate(result.populations.real.T)}
         panels["Populations"] = _Curves(time, lines, positive=True)
+    for name in result.input["run"].get("extra", ()):
+        if name in result and result[name].ndim == 1:
+            add(name, result[name], positive=False)
     return panels
 
 

@@ -157,7 +157,7 @@ def centred_ground_state(ansatz: Ansatz, whole: Centred, layout: Layout) -> tupl
     part, orbitals = _filled_up(whole, *centred_hartree_fock(whole, layout, exact=exact), layout)
     if motion.independent_bra:
         orbitals = orbitals.with_independent_bra()
-    finder = _Search(whole, motion, solve, f"the {ansatz.name} ground state")
+    finder = _Search(whole, motion, solve, f"the stationary state of {ansatz.name}")
     point = finder.settled(finder.point(part, orbitals, ansatz.reference(layout), 1e-6))
     return _part(point), State(_with_labels(point.orbitals, ()), point.amplitudes)
 

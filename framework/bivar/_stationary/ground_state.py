@@ -71,7 +71,7 @@ def ground_state(ansatz: Ansatz, basis: Basis, layout: Layout) -> State:
                 others = _relaxed(ansatz, landscape, _random_guesses(basis, starts[0], motion), 120)
                 if (lowest := min([best, *others], key=rank)) is not best:
                     best = search.leave_saddles(lowest)
-    best = search.converge(best, f"the {ansatz.name} ground state")
+    best = search.converge(best, f"the stationary state of {ansatz.name}")
     return State(best.orbitals, best.amplitudes)
 
 

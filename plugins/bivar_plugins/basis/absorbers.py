@@ -12,13 +12,13 @@ amplitude. The constants minimise the error of one electron's harmonic spectra i
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from bivar.plugin import Array, Function, InputError, options
 
-Absorber = Function | Literal["auto"]
+Absorber = Function | str
 
 PEAK = 6.0
 """In hartree. An explicit step of 0.4 is still stable under it."""
@@ -27,16 +27,21 @@ _STRENGTH = 16.0
 _SHARE, _WIDEST = 0.4, 60.0
 
 
-def read_absorber(value: Any, variables: tuple[str, ...] = ("x", "y", "z", "r")) -> Absorber:
-    """A formula in these variables, or "auto"."""
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        return "auto"
+def read_absorber(
+    value: Any,
+    variables: tuple[str, ...] = ("x", "y", "z", "r"),
+    words: tuple[str, ...] = ("auto",),
+) -> Absorber:
+    """A formula in these variables, or one of these words."""
+    if isinstance(value, str) and value.strip().lower() in words:
+        return value.strip().lower()
     try:
         return options.formula(*variables)(value)
     except InputError:
         if isinstance(value, bool) or (isinstance(value, str) and value.strip().isalpha()):
+            offered = ", ".join(f'"{word}"' for word in words)
             raise options.expected(
-                f'"auto", or a formula in {", ".join(variables)}', value
+                f"{offered}, or a formula in {', '.join(variables)}", value
             ) from None
         raise
 

@@ -89,3 +89,11 @@ def test_photoelectrons_as_tables_and_figures(command, tmp_path):
     expected = along_z * np.cos(np.radians(ring["angle_deg"])) ** 2
     assert ring["momentum_density"] == pytest.approx(expected, abs=0.1 * expected.max())
     assert (tmp_path / "run-photoelectron-momenta.png").exists()
+
+
+def test_a_users_own_numbers_get_a_panel():
+    extra = {"width": "x**2", "both": lambda now: [1, 2]}
+    result = simulation("tdhf", (1, 1), basis=grid(), extra=extra, **STEP).run()
+    found = panels(bivar.plot(result))
+    assert found["width"].lines[0].get_ydata() == pytest.approx(result.width.real)
+    assert "both" not in found

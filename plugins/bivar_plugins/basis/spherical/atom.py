@@ -47,9 +47,7 @@ def _coulomb(value: Any) -> str:
 
 
 def _absorber(value: Any) -> Function | str:
-    if isinstance(value, str) and value.strip().lower() == "scaling":
-        return "scaling"
-    return absorbers.read_absorber(value, ("r",))
+    return absorbers.read_absorber(value, ("r",), ("auto", "scaling"))
 
 
 @attrs.frozen(kw_only=True, eq=False)
