@@ -69,7 +69,7 @@ def test_interrupted_between_samples(tmp_path, monkeypatch, ansatz, propagator):
     assert_identical(bivar.resume(tmp_path / "run.h5"), unbroken)
 
 
-LONG = ["--set", "run.t_final=24", "run.checkpoint_seconds=0.002", "field.until=13.37"]
+LONG = ["--set", "run.t_final=24", "run.checkpoint_seconds=0.01", "field.until=13.37"]
 
 
 @pytest.fixture(scope="module")

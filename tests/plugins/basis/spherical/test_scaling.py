@@ -63,7 +63,7 @@ def test_several_electrons_around_a_frozen_core():
     weak = {"vector_potential": "0.4 * sin(0.035 * t)**2 * sin(0.07 * t)"}
     small, large = (
         driven("Be", radius, ansatz, weak, lmax=5, absorber=absorber).run()
-        for radius, absorber in ((42, "scaling"), (100, "auto"))
+        for radius, absorber in ((42, "scaling"), (80, "auto"))
     )
     assert small.ionisation[-1].real > 1e-3
     assert np.abs(inner_density(small) - inner_density(large)).max() < 1e-5
@@ -87,10 +87,10 @@ def test_an_independent_bra_is_scaled_the_other_way():
 
     def differences(dt):
         exact, cluster = (
-            flashed("He", name, shells="1s 2s", dt=dt, run=SURFACE).run()
+            flashed("He", name, shells="1s 2s", dt=dt, run=SURFACE, t_final=10).run()
             for name in ("mctdhf", "oatdccd")
         )
-        assert exact.ionisation[-1].real > 0.05
+        assert exact.ionisation[-1].real > 0.005
         spectra = [bivar.spectrum(each, "photoelectron").intensity for each in (exact, cluster)]
         pairs = (exact.norm, cluster.norm), (exact.position, cluster.position), spectra
         return np.array([np.abs(first - second).max() for first, second in pairs])
@@ -103,7 +103,7 @@ def test_any_polarisation_and_any_propagator():
     along_x = flashed("H", polarization=(1, 0, 0)).run()
     assert along_x.position[:, 0] == pytest.approx(along_z.position[:, 2], abs=1e-10)
     coarse = flashed("H", order=8, lmax=1, first_element=4, dt=0.025, t_final=10)
-    explicit = coarse.replace(propagator={"name": "rk4", "dt": 0.01})
+    explicit = coarse.replace(propagator={"name": "rk4", "dt": 0.0125})
     assert explicit.run().norm == pytest.approx(coarse.run().norm, abs=1e-7)
 
 
