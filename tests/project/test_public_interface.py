@@ -21,7 +21,7 @@ from bivar._model import registry
 from systems import ROOT
 
 PINNED = Path(__file__).with_name("public_interface.txt")
-RELEASES = {271: "6bcbb5e5778ad172"}
+RELEASES = {271: "6bcbb5e5778ad172", 447: "a2a861a443aa2c1b"}
 """The file's length at each release, and the digest of those lines."""
 HANDED_OUT = ("Result", "Snapshot", "Spectrum", "SpectrumMap", "Integrals", "Conditions")
 """bivar makes these, so their constructors are not public."""
