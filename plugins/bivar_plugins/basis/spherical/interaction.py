@@ -9,7 +9,7 @@ import numpy as np
 from bivar.plugin import Array, CompactDensity, Layout, MeanFields, Orbitals
 from bivar_plugins.basis.spherical.angular import Meridian, Sphere
 from bivar_plugins.basis.spherical.functions import Functions
-from bivar_plugins.basis.spherical.mean_fields import HeldField, MultipoleMeanFields
+from bivar_plugins.basis.spherical.mean_fields import IN_A_RUN, HeldField, MultipoleMeanFields
 from bivar_plugins.basis.spherical.multipoles import Multipoles
 
 
@@ -31,7 +31,7 @@ class Coulomb:
     def mean_fields(self, orbitals: Orbitals) -> MeanFields:
         if self.functions.labels:
             assert orbitals.layout.labels == self.functions.labels
-            return MultipoleMeanFields(orbitals, self.meridian)
+            return MultipoleMeanFields(orbitals, self.meridian, IN_A_RUN)
         if labels := self.functions.sole_labels(orbitals):
             return _OneLabelEach(orbitals, self, attrs.evolve(self.functions, labels=labels))
         return MultipoleMeanFields(orbitals, self.sphere)

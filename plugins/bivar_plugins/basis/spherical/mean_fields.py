@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,19 @@ from bivar_plugins.basis.spherical.multipoles import Multipoles, Terms
 HeldField = Callable[[Orbitals], Array]
 
 _SLICE, _SLICE_ENTRIES = 2048, 60_000
-_SAME_POTENTIAL = 1e-7  # The amplitudes of a ground state are symmetric only to their tolerance.
+
+
+class Likeness(NamedTuple):
+    """Within what differences two orbitals, and two potentials, count as the same."""
+
+    orbitals: float
+    potentials: float
+
+
+IN_A_SEARCH = Likeness(1e-11, 1e-12)
+"""Anything coarser would hide the last residuals from a ground-state search, and stall it."""
+IN_A_RUN = Likeness(3e-8, 1e-7)
+"""The emptier orbitals of a ground state, and its amplitudes, are only about this symmetric."""
 
 
 def _slices(planes: Array) -> list[slice]:
@@ -21,14 +34,16 @@ def _slices(planes: Array) -> list[slice]:
 
 
 class MultipoleMeanFields(MeanFields):
-    def __init__(self, orbitals: Orbitals, multipoles: Multipoles) -> None:
+    def __init__(
+        self, orbitals: Orbitals, multipoles: Multipoles, likeness: Likeness = IN_A_SEARCH
+    ) -> None:
         self.orbitals = orbitals
-        self._multipoles = multipoles
+        self._multipoles, self._likeness = multipoles, likeness
         self._labels = pairs.labels_of(orbitals.layout)
 
     @cached_property
     def _twins(self) -> tuple[int, ...]:
-        return pairs.twins_of(self.orbitals.stack, self._labels)
+        return pairs.twins_of(self.orbitals.stack, self._labels, self._likeness.orbitals)
 
     @cached_property
     def _values(self) -> Array:
@@ -66,7 +81,8 @@ class MultipoleMeanFields(MeanFields):
         products, blocks = self._pairs
         index, sign, orders = products.of_pair, products.sign, products.orders
         mixings = [(b.allowed * gamma[np.ix_(b.pairs, b.pairs)]) @ b.from_planes for b in blocks]
-        if all(_repeats(products, *each) for each in zip(blocks, mixings, strict=True)):
+        mismatches = (_mismatch(products, *each) for each in zip(blocks, mixings, strict=True))
+        if all(mismatch < self._likeness.potentials for mismatch in mismatches):
             mixings = [mixing[block.leaders] for block, mixing in zip(blocks, mixings, strict=True)]
         else:
             listed = np.concatenate([block.pairs for block in blocks])
@@ -125,11 +141,11 @@ class MultipoleMeanFields(MeanFields):
         return apply
 
 
-def _repeats(products: pairs.Products, block: pairs.Block, mixing: Array) -> bool:
-    """Whether each pair's row of `mixing` is that of its product's leader, or its conjugate."""
+def _mismatch(products: pairs.Products, block: pairs.Block, mixing: Array) -> float:
+    """How far a pair's row of `mixing` is from that of its product's leader, or its conjugate."""
     led = mixing[block.leaders[products.of_pair[block.pairs] - block.products.start]]
     led = np.where(products.sign[block.pairs, None] < 0, led.conj(), led)
-    return bool(np.abs(led - mixing).max() < _SAME_POTENTIAL)
+    return float(np.abs(led - mixing).max())
 
 
 def _mix(mixing: Array, planes: Array, out: Array) -> None:

@@ -11,16 +11,14 @@ import numpy as np
 
 from bivar.plugin import Array, Layout, compiled
 
-_TWIN_TOLERANCE = 3e-8  # The emptier orbitals of a ground state are converged to about this.
 
-
-def twins_of(stack: Array, labels: Array) -> tuple[int, ...]:
+def twins_of(stack: Array, labels: Array, tolerance: float) -> tuple[int, ...]:
     """For each row, the first row with the same |m| and the same coefficients."""
-    return tuple(_first_twins(np.ascontiguousarray(stack), np.abs(labels)).tolist())
+    return tuple(_first_twins(np.ascontiguousarray(stack), np.abs(labels), tolerance).tolist())
 
 
 @compiled
-def _first_twins(stack: Array, orders: Array) -> Array:
+def _first_twins(stack: Array, orders: Array, tolerance: float) -> Array:
     twins = np.arange(len(orders))
     for p in range(len(orders)):
         for q in range(p):
@@ -28,7 +26,7 @@ def _first_twins(stack: Array, orders: Array) -> Array:
             for side in range(len(stack) if alike else 0):
                 for x in range(stack.shape[2]):
                     change = stack[side, p, x] - stack[side, q, x]
-                    if not abs(change.real) + abs(change.imag) < _TWIN_TOLERANCE:
+                    if not abs(change.real) + abs(change.imag) < tolerance:
                         alike = False
                         break
             if alike:
