@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from workloads import best_time
+from workloads import Unit, best_time
 
 import bivar
 from bivar._base.threads import threads
@@ -50,11 +50,13 @@ def stepper(name, radius=200):
 
 @pytest.mark.parametrize("name", ATOMS)
 def test_a_step(name, benchmark, report, unit):
-    (step, points), seconds = stepper(name), {1: [], 2: []}
+    """The gain of the plain matrix product shows how free the second core is."""
+    (step, points), seconds, shared = stepper(name), {1: [], 2: []}, Unit()
 
     def rounds():
         for _ in range(7):
             unit.sample()
+            shared.sample(2)
             for count, times in seconds.items():
                 with threads(count):
                     step()  # In a run, steps follow each other, and no core has gone to sleep.
@@ -64,6 +66,7 @@ def test_a_step(name, benchmark, report, unit):
     one, two = (np.median(times) for times in seconds.values())
     cost = one / unit.seconds * PEER_POINTS / points
     report(G_per_623_points=cost, seconds=one, two_threads=one / two, radial_points=points)
+    report(matrix_product_gain=unit.seconds / shared.seconds)
     assert cost <= ATOMS[name][2]
     assert one / two >= 1.5
 
