@@ -32,30 +32,21 @@ def is_scaled(simulation):
     return "scaled_from" in CheckedRun(simulation).basis.report()
 
 
-@pytest.fixture(scope="module")
-def hydrogen():
-    return [driven("H", radius, lmax=20).run() for radius in (36.5, 148.5)]
+def yields(result, form):
+    found = bivar.spectrum(result, "hhg", form=form, fundamental=0.07)
+    return [found.intensity[np.abs(found.harmonic_order - n) < 1].sum() for n in range(1, 24, 2)]
 
 
-def test_the_inside_is_that_of_a_large_box_and_electrons_come_back(hydrogen):
-    small, large = hydrogen
+def test_electrons_come_back_and_the_density_and_harmonics_are_those_of_a_large_box():
+    small, large = (driven("H", radius, lmax=20).run() for radius in (36.5, 148.5))
     assert small.facts["scaled_from"] == 24.5 and "scaled_from" not in large.facts
     potential = driven("H", 36.5, lmax=20, absorber="0.002 * (abs(r - 22) + r - 22)**2").run()
     errors = [np.abs(inner_density(run) - inner_density(large)).max() for run in (small, potential)]
     assert errors[0] < errors[1] / 10
     assert np.diff(small.norm.real).max() > 1e-4
     assert not [warning for warning in small.warnings if "highest l" not in warning]
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_harmonics_hold_through_the_cutoff_in_every_form(hydrogen, form):
-    def yields(result, form):
-        found = bivar.spectrum(result, "hhg", form=form, fundamental=0.07)
-        orders = found.harmonic_order
-        return [found.intensity[np.abs(orders - n) < 1].sum() for n in range(1, 24, 2)]
-
-    small, large = hydrogen
-    assert yields(small, form) == pytest.approx(yields(large, "acceleration"), rel=0.01)
+    for form in FORMS:
+        assert yields(small, form) == pytest.approx(yields(large, "acceleration"), rel=0.01), form
 
 
 def test_several_electrons_around_a_frozen_core():
