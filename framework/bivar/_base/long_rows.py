@@ -12,6 +12,8 @@ from bivar._base.arrays import Array
 from bivar._base.threads import map_in_threads
 
 _SLICE = 4096
+LONG_ROW = 2 * _SLICE
+"""Rows with more points than this are worth sharing out."""
 
 
 def point_slices(points: int) -> list[slice]:
@@ -20,7 +22,7 @@ def point_slices(points: int) -> list[slice]:
 
 def row_blocks(stack: Array) -> list[tuple[slice, slice]]:
     """Indices into a stack [side, row, point]: one for each row if they are long, or else one."""
-    if stack.shape[2] <= 2 * _SLICE:
+    if stack.shape[2] <= LONG_ROW:
         return [(slice(None), slice(None))]
     return [(slice(s, s + 1), slice(p, p + 1)) for s, p in np.ndindex(stack.shape[:2])]
 
@@ -29,9 +31,8 @@ def overlaps(left: Array, right: Array) -> Array:
     """Σ_x left[p, x] right[q, x] at [p, q]."""
     if left.shape[1] <= _SLICE:
         return np.dot(left, right.T)
-    slices = point_slices(
-        left.shape[1]
-    )  # For a small result, `@` would keep the interpreter's lock.
+    # For a small result, `@` would keep the interpreter's lock.
+    slices = point_slices(left.shape[1])
     parts = map_in_threads(lambda at: np.dot(left[:, at], right[:, at].T), slices)
     return np.sum(parts, axis=0)
 
@@ -39,7 +40,7 @@ def overlaps(left: Array, right: Array) -> Array:
 def inner(left: Array, right: Array) -> complex:
     """Σ left × right over all entries, in slices that are too short for BLAS to thread."""
     left, right = left.reshape(-1), right.reshape(-1)
-    if len(left) <= 2 * _SLICE:
+    if len(left) <= LONG_ROW:
         return complex(np.dot(left, right))
     return complex(sum(np.dot(left[at], right[at]) for at in point_slices(len(left))))
 

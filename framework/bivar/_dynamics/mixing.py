@@ -16,11 +16,10 @@ from bivar._base.long_rows import overlaps
 from bivar._dynamics.derivative import Pass
 from bivar._dynamics.orbital_equations import regularised_inverse
 from bivar._dynamics.small_mixing import product_of_exponentials, small_mixing
+from bivar._dynamics.small_orbital_equations import MOST_PRODUCTS
 from bivar._model.basis import Split
 from bivar._model.hamiltonian import Hamiltonian
 from bivar._model.state import Orbitals
-
-_MOST_FOR_THE_TWIN = 40_000
 
 
 def mixing_rates(found: Pass, hamiltonian: Hamiltonian, time: float, epsilon: float) -> Array:
@@ -42,7 +41,7 @@ def mixing_rates(found: Pass, hamiltonian: Hamiltonian, time: float, epsilon: fl
             continue
         arrays = orbitals.ket[moving], orbitals.bra[moving], unmixed[:, moving], forces[:, moving]
         own_gamma, target = gamma[block, block], result[:, moving, moving]
-        small = not layout.labels and layout.pair_count * stack.shape[2] < _MOST_FOR_THE_TWIN
+        small = not layout.labels and layout.pair_count * stack.shape[2] < MOST_PRODUCTS
         if not (small and small_mixing(*arrays, own_gamma, epsilon, target)):
             target[...] = mixing_block(
                 *arrays, own_gamma, epsilon, layout.same_label[moving, moving]

@@ -10,12 +10,15 @@ from bivar._base.arrays import Array
 from bivar._base.compiled import compiled
 from bivar._dynamics.orbital_equations import SAFE_MARGIN, OrbitalEquations
 
+MOST_PRODUCTS = 40_000
+"""Pairs times basis functions, up to which the compiled twins are used."""
+
 
 def small_plan(equations: OrbitalEquations, basis_size: int) -> Array | None:
     """Each set's first row, first pair, size and first group's size, if the twin applies."""
     layout = equations.layout
     plain = not (layout.frozen or layout.labels) and all(equations.q_space)
-    if not plain or layout.pair_count * basis_size > 40_000:
+    if not plain or layout.pair_count * basis_size > MOST_PRODUCTS:
         return None
     plan = []
     for rows, pairs, size, groups in zip(

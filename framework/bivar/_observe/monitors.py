@@ -124,14 +124,12 @@ class Watch:
         ):
             return
         norm = float(row["norm"].real)
-        lowest = (
-            1.0 if now.hamiltonian.exterior else min(norm, self.memory.get("lowest_norm", norm))
-        )
-        self.memory["lowest_norm"] = lowest
-        what = "in spite of the absorber, the norm has grown"
         if now.hamiltonian.exterior:
-            what = "complex scaling, which may need a larger box, has let the norm grow"
-        self._judge("overlap", now, norm - lowest, limits, what)
+            most, what = 1.0, "complex scaling, which may need a larger box, has let the norm grow"
+        else:
+            self.memory["lowest_norm"] = most = min(norm, self.memory.get("lowest_norm", norm))
+            what = "in spite of the absorber, the norm has grown"
+        self._judge("overlap", now, norm - most, limits, what)
 
     def _gauge(self, now: Snapshot) -> None:
         layout = now.state.layout

@@ -9,6 +9,7 @@ import psutil
 from bivar._base import options
 from bivar._base.errors import InputError
 from bivar._base.load import control_groups
+from bivar._base.long_rows import LONG_ROW
 from bivar._input.particles import fitted
 from bivar._model import registry
 from bivar._model.ansatz import Ansatz
@@ -20,7 +21,6 @@ from bivar._model.storage import StoresIntegrals
 _INTERPRETER = 200e6
 _STATE_COPIES = 24  # The stages of a step, or the history of a ground-state search.
 _THREADS_PAY_ABOVE = 20e6
-_LONG_ROWS = 8192
 
 _assumed: ContextVar[float | None] = ContextVar("bivar_memory", default=None)
 
@@ -54,7 +54,7 @@ def threads_pay(ansatz: Ansatz, basis: Basis, layout: Layout) -> bool:
 
 def mostly_on_points(ansatz: Ansatz, basis: Basis, layout: Layout) -> bool:
     """Whether bivar's own loops over a grid far outweigh the work on the amplitudes."""
-    own_loops = isinstance(basis.innermost, Centred) or basis.size > _LONG_ROWS
+    own_loops = isinstance(basis.innermost, Centred) or basis.size > LONG_ROW
     return own_loops and not basis.finite and basis.memory(layout) > 4 * ansatz.memory(layout)
 
 
